@@ -19,6 +19,7 @@ lint: run-libraries .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/npe2 validate sprite_gui/napari.yaml
 
 run-libraries test-libraries:

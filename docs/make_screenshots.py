@@ -7,7 +7,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from sprite_gui.launch import WINDOW_SIZE, new_window, wait_until
+from sprite_gui.app.launch import WINDOW_SIZE, new_window, wait_until
 from sprite_gui.samples import sample_path
 from sprite_gui.tools import TOOLS
 

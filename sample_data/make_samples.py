@@ -7,7 +7,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from solver.io.stamp_file import save_stamps
+from solver.io.files.stamp_file import save_stamps
 from solver.simulate import Observation, Telescope, simulate, simulate_frame
 
 DETECTOR = Telescope(pixel_response=True)

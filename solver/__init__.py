@@ -1,16 +1,15 @@
 """Recover a telescope's point-spread function from undersampled star images."""
 
-from solver.errors import InputError
+from solver.base.errors import InputError
+from solver.checks.uncertainty import uncertainty
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
 from solver.field.file import open_field
-from solver.field.mapping import map_field
+from solver.field.run import map_field
 from solver.io.load import load
-from solver.io.result_file import open_result
 from solver.measure.shape import measure_shape
-from solver.measure.uncertainty import uncertainty
 from solver.pipeline import iterate, reconstruct
-from solver.result import Result
-from solver.settings import Settings
-from solver.stamps import Stamps
+from solver.result import Result, open_result
 
 __all__ = [
     "InputError",

@@ -6,23 +6,23 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.estimate.initial import initial_estimates
-from solver.estimate.stars import Stars
-from solver.estimate.values import Estimates
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.base.limits import check_fine_size
+from solver.base.tasks import relay
+from solver.base.threads import on_one_thread
+from solver.data.estimates import Estimates
+from solver.data.settings import RECOVERY_ONLY, Settings
+from solver.data.stamps import Stamps
 from solver.io.load import load
-from solver.limits import check_fine_size
-from solver.progress import relay
+from solver.recover.first_guess import FirstGuess, prepare
 from solver.recover.quadratic import quadratic_recovery
+from solver.recover.shift_and_add import shift_and_add
 from solver.recover.sparse import sparse_recovery
-from solver.recover.stacking import shift_and_add
-from solver.recover.start import Start, prepare
 from solver.result import Result
-from solver.settings import RECOVERY_ONLY, Settings
-from solver.stamps import Stamps
+from solver.stars.initial import initial_estimates
+from solver.stars.stars import Stars
 from solver.step import Step
-from solver.threads import on_one_thread
 
 PREVIEW_STARS = 25
 FIRST_GUESS_SHARE = 0.6
@@ -63,7 +63,7 @@ def warm_up() -> None:
     reconstruct(profiles[:, :, None] * profiles[:, None, :], Settings(iterations=1))
 
 
-def _steps(stamps: Stamps, settings: Settings, start: Start | None) -> Generator[Step, None, None]:
+def _steps(stamps: Stamps, settings: Settings, start: FirstGuess | None) -> Generator[Step, None, None]:
     if start is None:
         start = yield from _first_steps(stamps, settings)
     step = Step(
@@ -72,7 +72,7 @@ def _steps(stamps: Stamps, settings: Settings, start: Start | None) -> Generator
         estimates=start.estimates,
         _stamps=stamps,
         _settings=settings,
-        _image=start.first_guess,
+        _image=start.image,
         _start=start,
         _converged=settings.recovery == "none",
     )
@@ -89,7 +89,7 @@ def _steps(stamps: Stamps, settings: Settings, start: Start | None) -> Generator
     yield replace(step, stage="done", progress=1.0)
 
 
-def _first_steps(stamps: Stamps, settings: Settings) -> Generator[Step, None, Start]:
+def _first_steps(stamps: Stamps, settings: Settings) -> Generator[Step, None, FirstGuess]:
     estimates, fwhm = initial_estimates(stamps, settings)
     preview = shift_and_add(Stars.of(stamps, estimates).best(PREVIEW_STARS), settings.upsampling)
     step = Step(
@@ -108,8 +108,8 @@ def _first_steps(stamps: Stamps, settings: Settings) -> Generator[Step, None, St
     return (yield from relay(prepare(stamps, estimates, fwhm, settings), next_step))
 
 
-def _reusable_start(previous: Result | None, stamps: Stamps, settings: Settings) -> Start | None:
+def _reusable_start(previous: Result | None, stamps: Stamps, settings: Settings) -> FirstGuess | None:
     if previous is None or previous.stamps is not stamps:
         return None
     names = (field.name for field in fields(settings) if field.name not in RECOVERY_ONLY)
-    return previous._start if all(getattr(previous.settings, n) == getattr(settings, n) for n in names) else None
+    return previous._reusable if all(getattr(previous.settings, n) == getattr(settings, n) for n in names) else None

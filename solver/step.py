@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.doubts import doubts
-from solver.errors import InputError
-from solver.estimate.values import Estimates
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.checks.doubts import doubts
+from solver.data.estimates import Estimates
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
 from solver.operators.sampling import Sampling
-from solver.recover.start import Start
+from solver.recover.first_guess import FirstGuess
 from solver.result import Result
-from solver.settings import Settings
-from solver.stamps import Stamps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,7 +33,7 @@ class Step:
     _stamps: Stamps = field(repr=False)
     _settings: Settings = field(repr=False)
     _image: Array = field(repr=False)
-    _start: Start | None = field(default=None, repr=False)
+    _start: FirstGuess | None = field(default=None, repr=False)
     _converged: bool = field(default=False, repr=False)
 
     @cached_property
@@ -44,7 +44,7 @@ class Step:
     @cached_property
     def first_guess(self) -> Array | None:
         """The first guess, summing to 1; None until it is final."""
-        return None if self._start is None else _unit_sum(self._start.first_guess)
+        return None if self._start is None else _unit_sum(self._start.image)
 
     def result(self) -> Result:
         """The result if the solve ended here."""
@@ -66,7 +66,8 @@ class Step:
             costs=np.array(self.costs),
             converged=self._converged,
             warnings=(),
-            _start=self._start,
+            _model=None if self._start is None else self._start.model,
+            _reusable=self._start,
         )
         return replace(result, warnings=stamps.warnings + doubts(result, finished=self.stage == "done"))
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sprite_gui.launch import Handle
+    from sprite_gui.app.launch import Handle
 
 __all__ = ["view"]
 
@@ -13,9 +13,9 @@ def view(stamps_or_result: Any) -> "Handle":
 
     Returns a handle whose `.result` is the window's current result, or None before the first run.
     """
-    from sprite_gui.display import require_display
+    from sprite_gui.app.display import require_display
 
     require_display("call solver.reconstruct, whose result shows its own summary in a notebook")
-    from sprite_gui.launch import open_viewer
+    from sprite_gui.app.launch import open_viewer
 
     return open_viewer(stamps_or_result)

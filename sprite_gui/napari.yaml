@@ -8,25 +8,25 @@ contributions:
       python_name: sprite_gui.widgets.workbench:Workbench
     - id: napari-sprite.read
       title: Open star images or a saved result
-      python_name: sprite_gui.plugin:get_reader
+      python_name: sprite_gui.app.plugin:get_reader
     - id: napari-sprite.write
       title: Save an image or a result as FITS
-      python_name: sprite_gui.plugin:write_image
+      python_name: sprite_gui.app.plugin:write_image
     - id: napari-sprite.paper_30db
       title: Open the paper's case at 30 dB
-      python_name: sprite_gui.plugin:paper_30db
+      python_name: sprite_gui.app.plugin:paper_30db
     - id: napari-sprite.paper_10db
       title: Open the paper's case at 10 dB
-      python_name: sprite_gui.plugin:paper_10db
+      python_name: sprite_gui.app.plugin:paper_10db
     - id: napari-sprite.dirty
       title: Open a dirty stack
-      python_name: sprite_gui.plugin:dirty
+      python_name: sprite_gui.app.plugin:dirty
     - id: napari-sprite.sharp
       title: Open a one-pixel core
-      python_name: sprite_gui.plugin:sharp
+      python_name: sprite_gui.app.plugin:sharp
     - id: napari-sprite.frame
       title: Open a whole frame
-      python_name: sprite_gui.plugin:frame
+      python_name: sprite_gui.app.plugin:frame
   widgets:
     - command: napari-sprite.workbench
       display_name: Recover a PSF

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from solver.measure.uncertainty import Spread
+from solver.checks.uncertainty import Spread
 from solver.result import Result
 
 
@@ -43,24 +43,24 @@ EXPORTS = (
         "Whole result (FITS)",
         "The PSF with its stamps, estimates and settings. Drop it on the window to come back to this state.",
         "_result.fits",
-        "solver.io.result_file:save_result",
+        "solver.io.write.result_file:save_result",
     ),
     Export(
         "PSF, fine grid (FITS)",
         "The PSF alone, as a plain image that sums to 1.",
         "_psf.fits",
-        "solver.io.exports:save_image",
+        "solver.io.write.exports:save_image",
         {"sampling": "fine"},
     ),
     Export(
         "PSF, detector pixels (FITS)",
         "The PSF as the detector would record a star centred on a pixel.",
         "_psf_detector.fits",
-        "solver.io.exports:save_image",
+        "solver.io.write.exports:save_image",
         {"sampling": "detector"},
     ),
-    Export("PSFEx model (.psf)", "For SExtractor and GalSim.", ".psf", "solver.io.exports:save_psfex"),
-    Export("Table of stars (CSV)", "The estimates of each stamp.", "_stars.csv", "solver.io.exports:save_table"),
+    Export("PSFEx model (.psf)", "For SExtractor and GalSim.", ".psf", "solver.io.write.exports:save_psfex"),
+    Export("Table of stars (CSV)", "The estimates of each stamp.", "_stars.csv", "solver.io.write.exports:save_table"),
     *(
         Export(
             f"{name} ({kind.upper()})",
@@ -80,7 +80,7 @@ EXPORTS = (
             f"For {library} (FITS and Python)",
             f"Saves the whole result, and copies the line of Python that turns it into a {library} PSF.",
             "_result.fits",
-            "solver.io.result_file:save_result",
+            "solver.io.write.result_file:save_result",
             python=f"import solver\n\npsf = solver.open_result({{path!r}}).to_{library.lower()}()\n",
         )
         for library in ("photutils", "GalSim")

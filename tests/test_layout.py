@@ -44,7 +44,7 @@ def test_importing_the_solver_loads_no_heavy_package():
 
 
 def test_the_solve_command_needs_no_qt(sample_data, tmp_path):
-    code = "from sprite_gui.cli import main; sys.exit(main())"
+    code = "from sprite_gui.app.dispatcher import main; sys.exit(main())"
     output = tmp_path / "psf.fits"
     run_without(WINDOW_PACKAGES | QT_BINDINGS, code, "solve", sample_data / "sharp.fits", "-o", output)
     assert solver.open_result(output).psf.shape == (67, 67)

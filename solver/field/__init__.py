@@ -1,1 +1,4 @@
-"""PSF maps across a detector."""
+"""The PSF across a detector.
+
+Here are the chips to map, how their PSF changes with place, the tasks that Dask runs, and the field file.
+"""

@@ -5,12 +5,12 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy import fft
 
-from solver.arrays import Array
-from solver.estimate.pixels import cutouts, nearest_pixel
-from solver.estimate.registration import KERNEL_RADIUS, Template
-from solver.estimate.values import PixelFlag
+from solver.base.arrays import Array
+from solver.data.estimates import PixelFlag
 from solver.operators.sampling import Sampling
 from solver.result import Result
+from solver.stars.pixels import cutouts, nearest_pixel
+from solver.stars.registration import KERNEL_RADIUS, Template
 
 MODES = 110
 # The prior sigma of the kernel's central value: wide enough for any change of a PSF that is still the same telescope's.

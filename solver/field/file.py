@@ -1,8 +1,8 @@
-"""One FITS file that holds a whole field. docs/field.md describes it."""
+"""The maps of several chips, and the FITS file that holds them. docs/field.md describes it."""
 
 import io
 from collections import defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -10,15 +10,49 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
+from astropy.table import Table
 
-from solver.errors import InputError
+from solver.base.errors import InputError
+from solver.data.settings import Settings
 from solver.field import records
-from solver.field.maps import Field, FieldMap
+from solver.field.maps import FieldMap
+from solver.field.nodes import Node
 from solver.field.survey import Outline, Survey
-from solver.io.atomic import atomic_path, check_writable
-from solver.io.fits_file import header_text, json_hdu, native, open_fits, read_json
-from solver.io.stamp_file import mark, saved_content, saved_hdus
-from solver.settings import Settings
+from solver.io.files.atomic import atomic_path, check_writable
+from solver.io.files.fits_file import header_text, json_hdu, native, open_fits, read_json
+from solver.io.files.stamp_file import mark, saved_content, saved_hdus
+
+_MEASURES = ("e1", "e2", "size", "fwhm", "fwhm_arcsec", "weight_sigma")
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A map for each chip or exposure, and a sentence for each that gave none."""
+
+    maps: tuple[FieldMap, ...]
+    failures: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> Any:
+        """An astropy table with a row for each node of each map. A flagged node's measures are NaN."""
+        rows = [
+            (number, each.name, k, x, y, *(_measure(node, name) for name in _MEASURES), node.stars, node.flag)
+            for number, each in enumerate(self.maps)
+            for k, (node, (y, x)) in enumerate(zip(each.nodes, each.positions, strict=True))
+        ]
+        return Table(rows=rows, names=("map", "name", "node", "x", "y", *_MEASURES, "stars", "flag"))
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a FITS file that `open_field` restores, and whose first map photutils reads.
+
+        Several maps are also written one a file, as NAME-map0.fits and so on.
+        """
+        save_field(self, path, overwrite=overwrite)
+
+
+def _measure(node: Node, name: str) -> float:
+    value = getattr(node.shape, name, None)
+    return np.nan if value is None else float(value)
 
 
 def output_paths(path: str | PathLike[str], maps: int) -> list[Path]:

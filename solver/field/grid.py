@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 
 FEWEST_STARS = 8
 FEWEST_CLOSE = 3

@@ -1,21 +1,18 @@
-"""The PSF over one detector, and over several."""
+"""The PSF over one detector."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
 from solver.field.nodes import Node
 from solver.field.survey import Outline, Survey
-from solver.settings import Settings
-from solver.stamps import Stamps
-
-_MEASURES = ("e1", "e2", "size", "fwhm", "fwhm_arcsec", "weight_sigma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,40 +113,6 @@ class FieldMap:
             raise InputError(f"There is no node {index!r}; the {len(self.nodes)} nodes count from 0.")
         if flag := self.nodes[index].flag:
             raise InputError(f"Node {index} of {self.name} has no PSF ({flag}); choose a place among the stars.")
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """A map for each chip or exposure, and a sentence for each that gave none."""
-
-    maps: tuple[FieldMap, ...]
-    failures: tuple[str, ...] = ()
-
-    @property
-    def table(self) -> Any:
-        """An astropy table with a row for each node of each map. A flagged node's measures are NaN."""
-        from astropy.table import Table
-
-        rows = [
-            (number, each.name, k, x, y, *(_measure(node, name) for name in _MEASURES), node.stars, node.flag)
-            for number, each in enumerate(self.maps)
-            for k, (node, (y, x)) in enumerate(zip(each.nodes, each.positions, strict=True))
-        ]
-        return Table(rows=rows, names=("map", "name", "node", "x", "y", *_MEASURES, "stars", "flag"))
-
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a FITS file that `open_field` restores, and whose first map photutils reads.
-
-        Several maps are also written one a file, as NAME-map0.fits and so on.
-        """
-        from solver.field.file import save_field
-
-        save_field(self, path, overwrite=overwrite)
-
-
-def _measure(node: Node, name: str) -> float:
-    value = getattr(node.shape, name, None)
-    return np.nan if value is None else float(value)
 
 
 def _listed(nodes: list[int]) -> str:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from solver.arrays import Array
-from solver.errors import InputError
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.data.settings import Settings
 from solver.field.survey import Survey
 from solver.measure.shape import Shape, measure_shape
 from solver.pipeline import reconstruct
-from solver.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from solver.arrays import Array, read_only
+from solver.base.arrays import Array, read_only
 from solver.field.grid import Grid
 from solver.field.nodes import Node
 from solver.field.survey import Outline, Survey
-from solver.io.fits_file import json_hdu, native, read_json
-from solver.io.stamp_file import stamp_extensions, stamps_from
+from solver.io.files.fits_file import json_hdu, native, read_json
+from solver.io.files.stamp_file import stamp_extensions, stamps_from
 from solver.measure.shape import Shape
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.field.evidence import Evidence
 from solver.field.grid import Neighbourhood
 from solver.field.trend import Trend, blocks

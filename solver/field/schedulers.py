@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from solver.errors import InputError
+from solver.base.errors import InputError
 from solver.pipeline import warm_up
 
 HEARTBEAT_SECONDS = 0.1
@@ -38,7 +38,7 @@ def run_locally(jobs: dict[str, Job], workers: int | None) -> Arrivals:
     import dask.multiprocessing
     from dask.system import CPU_COUNT
     from dask.task_spec import DataNode, Task, TaskRef
-    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+    from loky import BrokenProcessPool, ProcessPoolExecutor
 
     graph = {
         name: Task(

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.estimate.registration import KERNEL_RADIUS
-from solver.estimate.values import PixelFlag
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.data.estimates import PixelFlag
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps, subset
 from solver.field.evidence import Evidence, change_modes, gather_evidence
 from solver.field.grid import FEWEST_STARS, Grid, Neighbourhood, candidate_radii, node_flags
 from solver.field.regression import LocalFit, cross_validate
@@ -15,8 +16,7 @@ from solver.field.trend import Trend
 from solver.operators.sampling import Sampling
 from solver.pipeline import quick_estimates, reconstruct
 from solver.result import Result
-from solver.settings import Settings
-from solver.stamps import Stamps, subset
+from solver.stars.registration import KERNEL_RADIUS
 
 # The brightest stars tell how the PSF changes. Each costs 0.1 MB while they do.
 MOST_WITNESSES = 1000

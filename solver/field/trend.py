@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.field.evidence import Evidence
 
 HIGHEST_DEGREE = 4

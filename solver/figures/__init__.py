@@ -1,1 +1,4 @@
-"""Figures for notebooks and files. They need neither Qt nor a display."""
+"""Matplotlib figures of a `Fit`, for notebooks and files.
+
+They use neither pyplot nor Qt, so they work on any thread and with no display.
+"""

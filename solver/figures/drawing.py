@@ -11,9 +11,9 @@ from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.io.atomic import atomic_path
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.io.files.atomic import atomic_path
 
 # The Okabe-Ito colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#777777"

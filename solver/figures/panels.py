@@ -3,21 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from solver.arrays import Array
+from solver.base.arrays import Array
+from solver.checks import residuals
+from solver.checks.residuals import stacked_residual
+from solver.checks.uncertainty import Spread
 from solver.figures.drawing import BLUE, GREY, ORANGE, RED, TEXT_SIZE, draw_map, draw_psf, label
-from solver.measure import profiles, residuals
-from solver.measure.compare import aligned_truth, stacked_residual
+from solver.fit import Fit
+from solver.measure import profiles
+from solver.measure.compare import aligned_truth
 from solver.measure.shape import Shape, measure_shape
-from solver.result import Result
-
-if TYPE_CHECKING:
-    from solver.measure.uncertainty import Spread
 
 _COLOURS = {"PSF": BLUE, "First guess": ORANGE, "Truth": "black"}
 _MARKERS = {"PSF": "o", "First guess": "s", "Truth": "x"}
@@ -28,8 +28,8 @@ _LINES = {"PSF": "-", "First guess": "--", "Truth": ":"}
 class Subject:
     """A result, with the measures that several panels share."""
 
-    result: Result
-    spread: "Spread | None" = None
+    result: Fit
+    spread: Spread | None = None
 
     @property
     def upsampling(self) -> int:

@@ -2,19 +2,16 @@
 
 import textwrap
 from os import PathLike
-from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from solver.checks.uncertainty import Spread
 from solver.figures import panels
 from solver.figures.drawing import RED, TEXT_SIZE, new_figure, printable, save_figure
 from solver.figures.summary import summary_figure
 from solver.figures.table import circumstances, measure_rows
-from solver.result import Result
-
-if TYPE_CHECKING:
-    from solver.measure.uncertainty import Spread
+from solver.fit import Fit
 
 _A4 = (8.27, 11.69)
 _LINE_INCHES = 0.155
@@ -29,20 +26,20 @@ _PANELS = (
 
 
 def save_report(
-    result: Result, path: str | PathLike[str], *, spread: "Spread | None" = None, overwrite: bool = False
+    result: Fit, path: str | PathLike[str], *, spread: Spread | None = None, overwrite: bool = False
 ) -> None:
     """Write the report as a PNG or a PDF, by the suffix."""
     save_figure(report_figure(result, spread), path, overwrite=overwrite)
 
 
 def save_panels(
-    result: Result, path: str | PathLike[str], *, spread: "Spread | None" = None, overwrite: bool = False
+    result: Fit, path: str | PathLike[str], *, spread: Spread | None = None, overwrite: bool = False
 ) -> None:
     """Write the summary figure as a PNG or a PDF, by the suffix."""
     save_figure(summary_figure(result, spread), path, overwrite=overwrite)
 
 
-def report_figure(result: Result, spread: "Spread | None" = None) -> Figure:
+def report_figure(result: Fit, spread: Spread | None = None) -> Figure:
     """An A4 page with the warnings, the measures and every panel."""
     subject = panels.Subject(result, spread)
     notes = [(line, "black") for line in textwrap.wrap(circumstances(result), _LINE_CHARACTERS)]

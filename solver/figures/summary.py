@@ -3,17 +3,14 @@
 import base64
 import io
 from html import escape
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
+from solver.checks.uncertainty import Spread
 from solver.figures import panels
 from solver.figures.drawing import new_figure
 from solver.figures.table import circumstances, measure_rows
-from solver.result import Result
-
-if TYPE_CHECKING:
-    from solver.measure.uncertainty import Spread
+from solver.fit import Fit
 
 _PANELS = (
     (panels.first_guess, panels.psf, panels.error_map, panels.sigma_or_phases),
@@ -21,7 +18,7 @@ _PANELS = (
 )
 
 
-def summary_figure(result: Result, spread: "Spread | None" = None) -> Figure:
+def summary_figure(result: Fit, spread: Spread | None = None) -> Figure:
     """The images and panels of the window, with error bars if a spread is given."""
     subject = panels.Subject(result, spread)
     figure = new_figure(11.5, 5)
@@ -31,7 +28,7 @@ def summary_figure(result: Result, spread: "Spread | None" = None) -> Figure:
     return figure
 
 
-def summary_html(result: Result) -> str:
+def summary_html(result: Fit) -> str:
     """The warnings, the summary figure and the table of measures, as HTML that needs no other file."""
     picture = io.BytesIO()
     summary_figure(result).savefig(picture, format="png", dpi=100)

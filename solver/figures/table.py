@@ -5,10 +5,10 @@ from dataclasses import asdict
 
 import numpy as np
 
+from solver.data.settings import Settings
 from solver.figures.panels import Subject
+from solver.fit import Fit
 from solver.measure.compare import pixel_error
-from solver.result import Result
-from solver.settings import Settings
 
 _MEASURES = {
     "e1": "e1",
@@ -37,7 +37,7 @@ def measure_rows(subject: Subject) -> list[list[str]]:
     return rows
 
 
-def circumstances(result: Result) -> str:
+def circumstances(result: Fit) -> str:
     """A few sentences on the data, the settings and the fit."""
     count, rows, columns = result.stamps.data.shape
     sentences = [

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from solver.errors import InputError
-from solver.io.cutting import cut_found_stars, cut_frames
-from solver.io.frames import as_frames
-from solver.io.images import Image
-from solver.io.layout import holds_frames, stamp_axis
-from solver.io.options import LoadOptions
-from solver.io.placing import place_stars, stamp_positions
-from solver.io.sources import list_sources, read_images, saved_stamps
-from solver.io.stacking import Cutouts, stack
-from solver.io.star_finding import not_stars
-from solver.limits import MAX_PIXELS, check_stack_size
-from solver.stamps import Stamps
+from solver.base.errors import InputError
+from solver.base.limits import MAX_PIXELS, check_stack_size
+from solver.data.stamps import Stamps
+from solver.io.find.assemble import Cutouts, stack
+from solver.io.find.cutting import cut_found_stars, cut_frames
+from solver.io.find.placing import place_stars, stamp_positions
+from solver.io.find.star_finding import not_stars
+from solver.io.read.frames import as_frames
+from solver.io.read.images import Image
+from solver.io.read.options import LoadOptions
+from solver.io.read.sources import list_sources, read_images, saved_stamps
+from solver.io.read.stamp_or_frame import holds_frames, stamp_axis
 
 
 def load(

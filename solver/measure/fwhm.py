@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.measure.interpolation import resample
 
 _ZOOM_SAMPLES = 129

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.measure.fwhm import find_core
 from solver.measure.interpolation import sinc_matrix
 from solver.measure.shape import measure_shape

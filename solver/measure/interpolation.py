@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
+from solver.base.arrays import Array
+from solver.base.errors import InputError
 
 
 def sinc_matrix(positions: Array, size: int) -> Array:

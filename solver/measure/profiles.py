@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, integrate, ndimage
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.measure.interpolation import finite_image, resample
 
 # Rings are a quarter of a sample apart out to this radius, and one sample apart beyond it.

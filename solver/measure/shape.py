@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
+from solver.base.arrays import Array
+from solver.base.errors import InputError
 from solver.measure.fwhm import Core, find_core, lorentzian_fwhm
 from solver.measure.interpolation import finite_image
 

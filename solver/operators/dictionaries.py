@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.operators.kernels import add_filtered
 
 # Half of each symmetric filter, middle tap first; the low-pass ones sum to 1.

@@ -6,7 +6,7 @@ Arrays are flat and offsets unsigned, which is what lets the compiler vectorise 
 import numpy as np
 from numba import njit, uint64
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 
 _compiled = njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
 

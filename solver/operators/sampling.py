@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.operators.kernels import sample_planes
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from solver.arrays import MAD_TO_SIGMA, Array
+from solver.base.arrays import MAD_TO_SIGMA, Array
+from solver.base.tasks import Task
 from solver.operators.dictionaries import Dictionary
-from solver.progress import Task
-from solver.recover.data_term import DataTerm
+from solver.stars.data_term import DataTerm
 
 
 def relative_levels(data: DataTerm, dictionary: Dictionary) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 
 ROUNDS = 12
 # In detector pixels. Light is taken from close by if there is any, and from further off if not.

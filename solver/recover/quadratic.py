@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.recover.conjugate import conjugate_gradients
+from solver.data.settings import Settings
+from solver.operators.conjugate import conjugate_gradients
+from solver.recover.first_guess import FirstGuess
 from solver.recover.sparse import Iterate
-from solver.recover.start import Start
-from solver.settings import Settings
 
 # The pull, as a fraction of the largest curvature. The paper gives no value.
 RIDGE = 0.1
 
 
-def quadratic_recovery(given: Start, settings: Settings) -> Iterator[Iterate]:
-    data, first_guess = given.data.for_this_thread(), given.first_guess
+def quadratic_recovery(given: FirstGuess, settings: Settings) -> Iterator[Iterate]:
+    data, first_guess = given.data.for_this_thread(), given.image
     ridge = RIDGE * given.spectral_radius
     _, gradient = data.cost_and_gradient(first_guess)
     smallest_change = settings.tolerance * np.linalg.norm(first_guess)

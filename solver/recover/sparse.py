@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
+from solver.base.tasks import relay
+from solver.data.settings import Settings
 from solver.operators.dictionaries import make_dictionary
-from solver.progress import relay
+from solver.recover.first_guess import FirstGuess
 from solver.recover.noise_levels import mad_levels, relative_levels, simulated_levels
 from solver.recover.positivity import fill_from_surroundings
 from solver.recover.splittings import ForwardBackward, PrimalDual
-from solver.recover.start import Start
-from solver.settings import Settings
 
 # MAD levels follow the gradient while the first guess's misfit is still in it, then stay put so that the
 # objective is fixed.
@@ -30,8 +30,8 @@ class Iterate:
     converged: bool = False
 
 
-def sparse_recovery(given: Start, settings: Settings) -> Iterator[Iterate]:
-    data, start = given.data.for_this_thread(), given.first_guess.astype(np.float32)
+def sparse_recovery(given: FirstGuess, settings: Settings) -> Iterator[Iterate]:
+    data, start = given.data.for_this_thread(), given.image.astype(np.float32)
     if settings.positivity and settings.conserve_flux:
         start = fill_from_surroundings(start, settings.upsampling)
     dictionary = make_dictionary(settings.dictionary, start.shape, settings.scales)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.operators.dictionaries import Dictionary
 
 RELAXATION = 1.4

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.limits import MAX_STAMPS
+from solver.base.arrays import Array
+from solver.base.limits import MAX_STAMPS
+from solver.data.stamps import Truth
 from solver.simulate.observation import NOISE, Observation, draw_star, flux_for_snr, random_generator
 from solver.simulate.source import Source, check_ranges
-from solver.stamps import Truth
 
 # Each star is drawn this many pixels from its centre.
 _REACH = 40

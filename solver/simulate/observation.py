@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.limits import MAX_SIDE, MAX_STAMPS, MIN_SIDE, check_stack_size
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.base.limits import MAX_SIDE, MAX_STAMPS, MIN_SIDE, check_stack_size
+from solver.data.stamps import Stamps
 from solver.simulate.source import Profile, Ranges, Source, check_ranges, on_fine_grid
-from solver.stamps import Stamps
 
 # The background noise in electrons. The SNR sets the stars' flux, and so their photon noise.
 NOISE = 10.0

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from solver.simulate.source import Profile, Ranges, Source
 
 # In units of the FWHM.

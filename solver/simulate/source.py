@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.stamps import Truth
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.data.stamps import Truth
 
 # Takes row and column offsets from the star, in detector pixels, and gives the light that a pixel centred at each
 # point of their grid receives, as a fraction of the star's.

@@ -12,7 +12,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from sprite_gui.canvas.layers import TITLED
 from sprite_gui.canvas.view import Focus, View
-from sprite_gui.state import State
+from sprite_gui.session.state import State
 
 # Screen pixels kept free round a single image for its title and colour bar, as (rows, columns).
 MARGIN = np.array([24, 70])

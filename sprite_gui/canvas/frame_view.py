@@ -1,22 +1,20 @@
 """A whole frame, with its stars as a points layer that the user can edit."""
 
 import html
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array
-from sprite_gui.canvas import colours
-from sprite_gui.canvas.pager import Pager
+from solver.base.arrays import Array
+from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.view import Focus, View
-from sprite_gui.controller import Controller
+from sprite_gui.kit import colours
+from sprite_gui.kit.controls import row
+from sprite_gui.kit.pager import Pager
 from sprite_gui.plots.star_plots import StarPlots
-from sprite_gui.stars import Picture, StarField, picture_of
-from sprite_gui.widgets.parts import row
-from sprite_gui.worker import call
-
-if TYPE_CHECKING:
-    from sprite_gui.canvas.canvas import Canvas
+from sprite_gui.session.controller import Controller
+from sprite_gui.session.stars import Picture, StarField, picture_of
+from sprite_gui.session.worker import call
 
 STAR = "#3ddc84"
 # How near a click must be to a star, in screen pixels and at least in detector pixels.
@@ -29,7 +27,7 @@ class FrameView(View):
     is_optional = True
     redraw_on = ("fields",)
 
-    def __init__(self, canvas: "Canvas", controller: Controller) -> None:
+    def __init__(self, canvas: Canvas, controller: Controller) -> None:
         super().__init__(canvas)
         self._controller = controller
         self._reader = controller.new_runner()

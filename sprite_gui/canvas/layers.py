@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points, Vectors
 from napari.utils.colormaps import Colormap
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 
 # Metadata: which view's layer this is, the result that it shows, and whether it has a title and a colour bar.
 OWNER = "sprite_layer"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.stamps import Pixel
+from solver.base.arrays import Array
+from solver.data.stamps import Pixel
 
 MAX_PER_PAGE = 30
 MAX_PAGE_PIXELS = 2_000_000

@@ -1,19 +1,17 @@
 """The first guess, the iterates and the error map, side by side."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
 
-from solver.arrays import Array
-from sprite_gui.canvas import colours
+from solver.base.arrays import Array
+from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.layers import RESULT
 from sprite_gui.canvas.view import Focus, View
-from sprite_gui.solving import Solution
-from sprite_gui.widgets.parts import row
-
-if TYPE_CHECKING:
-    from sprite_gui.canvas.canvas import Canvas
+from sprite_gui.kit import colours
+from sprite_gui.kit.controls import row
+from sprite_gui.session.solving import Solution
 
 ZOOM_IN_FWHM = 10
 PSF_SOFTENING = 0.003
@@ -39,7 +37,7 @@ class ReconstructionView(View):
     side_by_side = True
     redraw_on = ("solution",)
 
-    def __init__(self, canvas: "Canvas") -> None:
+    def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
         self.absolute = CheckBox(text="Absolute error", tooltip="Show the size of the error without its sign.")
         self.absolute.changed.connect(self.refresh)

@@ -1,25 +1,23 @@
 """The views that show a mosaic: the stamps, and their residuals."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
 
-from solver.arrays import Array
-from solver.estimate.values import Estimates, PixelFlag
-from sprite_gui.canvas import colours
+from solver.base.arrays import Array
+from solver.data.estimates import Estimates, PixelFlag
+from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.mosaic import Mosaic
-from sprite_gui.canvas.pager import Pager
+from sprite_gui.canvas.stamp_editor import HINTS, SELECT, StampEditor
 from sprite_gui.canvas.view import Focus, View
-from sprite_gui.controller import Controller
+from sprite_gui.kit import colours
+from sprite_gui.kit.controls import row
+from sprite_gui.kit.pager import Pager
+from sprite_gui.kit.text import SIGMA, fixed, number
 from sprite_gui.plots.stamp_plots import StampPlots
-from sprite_gui.text import SIGMA, fixed, number
-from sprite_gui.tune.stamp_editor import HINTS, SELECT, StampEditor
-from sprite_gui.widgets.parts import row
-
-if TYPE_CHECKING:
-    from sprite_gui.canvas.canvas import Canvas
+from sprite_gui.session.controller import Controller
 
 USED, LEFT_OUT, SELECTED = "#ffe14d", "#ff7b72", "#22c7f0"
 HELD = "#e060e0"
@@ -29,7 +27,7 @@ REASON_CHARACTERS = 14
 class MosaicView(View):
     """Pages of stamps. A click selects a stamp, and selecting one turns to its page."""
 
-    def __init__(self, canvas: "Canvas") -> None:
+    def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
         self.pager = Pager("page of stamps")
         self.pager.turned.connect(self._turn_to)
@@ -83,7 +81,7 @@ class StampsView(MosaicView):
     tooltip = "The star images, with their centroids and whatever is left out."
     redraw_on = ("stamps", "estimates", "selected")
 
-    def __init__(self, canvas: "Canvas", controller: Controller) -> None:
+    def __init__(self, canvas: Canvas, controller: Controller) -> None:
         super().__init__(canvas)
         self.editor = StampEditor(controller, self.refresh)
         self.controls = row(self.editor.controls, self.pager)
@@ -175,7 +173,7 @@ class ResidualsView(MosaicView):
     tooltip = "Each stamp minus its model. With a good PSF only noise is left."
     redraw_on = ("result", "selected")
 
-    def __init__(self, canvas: "Canvas") -> None:
+    def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
         self.in_sigma = CheckBox(value=True, text=f"In {SIGMA}", tooltip="Divide each residual by its pixel's noise.")
         self.in_sigma.changed.connect(self.refresh)

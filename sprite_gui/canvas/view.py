@@ -1,14 +1,23 @@
 """The base class of everything that can take over the canvas."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from qtpy.QtWidgets import QWidget
 
-from solver.arrays import Array
+from solver.base.arrays import Array
 from sprite_gui.canvas.layers import LayerSet
+from sprite_gui.session.state import State
 
-if TYPE_CHECKING:
-    from sprite_gui.canvas.canvas import Canvas
+
+class Host(Protocol):
+    """What a view needs of the `Canvas` that shows it."""
+
+    viewer: Any
+    state: State
+    changed: Any
+    current: "View | None"
+
+    def refresh(self, view: "View") -> None: ...
 
 
 class Focus(NamedTuple):
@@ -39,7 +48,7 @@ class View:
     shows_result = True
     redraw_on: tuple[str, ...] = ()
 
-    def __init__(self, canvas: "Canvas") -> None:
+    def __init__(self, canvas: Host) -> None:
         self.canvas = canvas
         self.viewer = canvas.viewer
         self.state = canvas.state

@@ -11,7 +11,7 @@ from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
-from sprite_gui.state import State
+from sprite_gui.session.state import State
 
 STYLES = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine}
 

@@ -3,10 +3,10 @@
 import numpy as np
 from napari.components import ViewerModel
 
-from sprite_gui.canvas.colours import BLUE, GREEN, GREY, ORANGE
+from sprite_gui.kit.colours import BLUE, GREEN, GREY, ORANGE
 from sprite_gui.plots.plot import Plot, PlotRow, key
-from sprite_gui.solving import Solution
-from sprite_gui.state import State
+from sprite_gui.session.solving import Solution
+from sprite_gui.session.state import State
 
 PROFILE_IN_FWHM = 8
 PROFILE_FLOOR = 1e-5

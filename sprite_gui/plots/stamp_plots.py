@@ -3,10 +3,10 @@
 import numpy as np
 from napari.components import ViewerModel
 
-from solver.arrays import Array
-from sprite_gui.canvas.colours import BLUE, GREY, ORANGE, RED, finite_percentile
+from solver.base.arrays import Array
+from sprite_gui.kit.colours import BLUE, GREY, ORANGE, RED, finite_percentile
 from sprite_gui.plots.plot import Plot, PlotRow, key
-from sprite_gui.state import State
+from sprite_gui.session.state import State
 
 
 class StampPlots(PlotRow):

@@ -7,11 +7,11 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QBoxLayout
 
-from sprite_gui.canvas.colours import GREEN, GREY
+from sprite_gui.kit.colours import GREEN, GREY
+from sprite_gui.kit.controls import Note
 from sprite_gui.plots.plot import Plot, PlotRow, key
-from sprite_gui.stars import StarField
-from sprite_gui.state import State
-from sprite_gui.widgets.parts import Note
+from sprite_gui.session.stars import StarField
+from sprite_gui.session.state import State
 
 REASONS_LISTED = 7
 

@@ -7,11 +7,11 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QHeaderView, QTableView, QVBoxLayout, QWidget
 
-from sprite_gui import edits
-from sprite_gui.canvas.colours import RED
-from sprite_gui.controller import Controller
-from sprite_gui.text import fixed, number
-from sprite_gui.widgets.parts import Note, compact_table, plain_tooltip
+from sprite_gui.kit.colours import RED
+from sprite_gui.kit.controls import Note, compact_table, plain_tooltip
+from sprite_gui.kit.text import fixed, number
+from sprite_gui.session import edits
+from sprite_gui.session.controller import Controller
 
 Role = Qt.ItemDataRole
 COLUMNS = {

@@ -8,10 +8,10 @@ from typing import Any
 from magicgui.widgets import ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QPushButton, QWidget
 
-from solver.errors import InputError
-from sprite_gui.canvas.colours import RED
-from sprite_gui.controller import Controller
-from sprite_gui.widgets.parts import Note, plain_tooltip
+from solver.base.errors import InputError
+from sprite_gui.kit.colours import RED
+from sprite_gui.kit.controls import Note, plain_tooltip
+from sprite_gui.session.controller import Controller
 
 AUTOMATIC = "automatic"
 

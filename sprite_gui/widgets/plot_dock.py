@@ -4,12 +4,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
 from sprite_gui.canvas.canvas import Canvas
-from sprite_gui.canvas.colours import GREY
+from sprite_gui.kit.colours import GREY
+from sprite_gui.kit.controls import button, copy_text, menu_button, row
+from sprite_gui.kit.text import measures
 from sprite_gui.plots.solve_plots import SolvePlots
-from sprite_gui.text import measures
-from sprite_gui.trust.error_bars import ErrorBars
-from sprite_gui.tune.copying import Copier
-from sprite_gui.widgets.parts import button, copy_text, menu_button, row
+from sprite_gui.session.error_bars import ErrorBars
+from sprite_gui.widgets.copying import Copier
 
 
 class PlotDock(QWidget):

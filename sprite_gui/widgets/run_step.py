@@ -3,9 +3,9 @@
 from magicgui.widgets import CheckBox, PushButton
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from sprite_gui.canvas.colours import ORANGE, RED
-from sprite_gui.controller import Controller
-from sprite_gui.widgets.parts import Note, ScrollingNote, row, thin_progress_bar
+from sprite_gui.kit.colours import ORANGE, RED
+from sprite_gui.kit.controls import Note, ScrollingNote, row, thin_progress_bar
+from sprite_gui.session.controller import Controller
 
 PROGRESS_STEPS = 100
 OUTDATED = "The stamps or settings have changed since this result. Press Run to update it, or tick Live."

@@ -6,9 +6,9 @@ from magicgui.widgets import ComboBox, PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
-from sprite_gui.controller import Controller
+from sprite_gui.kit.controls import copy_text, may_replace
 from sprite_gui.saving import EXPORTS, Export
-from sprite_gui.widgets.parts import copy_text, may_replace
+from sprite_gui.session.controller import Controller
 
 
 class SaveStep(QWidget):

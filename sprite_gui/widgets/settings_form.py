@@ -8,10 +8,10 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSlider, LineEdit, SpinBox
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
 
-from solver.errors import InputError
-from solver.settings import CHOICES, PAPER_PRESET, RANGES, Settings
-from sprite_gui.state import State, Status
-from sprite_gui.widgets.parts import WheelGuard, heading, plain_tooltip
+from solver.base.errors import InputError
+from solver.data.settings import CHOICES, PAPER_PRESET, RANGES, Settings
+from sprite_gui.kit.controls import WheelGuard, heading, plain_tooltip
+from sprite_gui.session.state import State, Status
 
 DEFAULT, PAPER, CUSTOM = "Default (most accurate)", "Paper (as published)", "Custom"
 BASIC = ("upsampling", "kappa", "dictionary")

@@ -7,12 +7,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QPushButton, QVBoxLayout, QWidget
 
+from solver.io.read.sources import SUFFIXES
 from sprite_gui.canvas.layers import OWNER
-from sprite_gui.controller import Controller
+from sprite_gui.kit.controls import Note, menu_button, row
+from sprite_gui.kit.text import TIMES, number
 from sprite_gui.samples import SAMPLES, sample_path
-from sprite_gui.text import TIMES, number
+from sprite_gui.session.controller import Controller
 from sprite_gui.widgets.load_options import LoadOptions, option_label
-from sprite_gui.widgets.parts import Note, menu_button, row
 
 INVITATION = "Drop star images, a frame or a saved result on the window, or try a sample."
 
@@ -53,7 +54,6 @@ class SourceStep(QWidget):
         self._follow()
 
     def _choose_files(self) -> None:
-        from solver.io.sources import SUFFIXES
 
         paths = self._state.source.paths
         patterns = " ".join(f"*{suffix}" for suffix in SUFFIXES)

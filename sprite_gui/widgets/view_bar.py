@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from sprite_gui.canvas.canvas import Canvas
-from sprite_gui.widgets.parts import row
+from sprite_gui.kit.controls import row
 
 MIN_WIDTH = 400
 TAB_STYLE = """

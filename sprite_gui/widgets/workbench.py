@@ -15,22 +15,22 @@ from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.frame_view import FrameView
 from sprite_gui.canvas.reconstruction import ReconstructionView
 from sprite_gui.canvas.stamp_views import ResidualsView, StampsView
-from sprite_gui.controller import Controller
-from sprite_gui.plugin import PATHS
-from sprite_gui.state import State, Status
-from sprite_gui.tools import FIELD_MAP, TOOLS, Tool
-from sprite_gui.trust.error_bars import ErrorBars
-from sprite_gui.tune.copying import Copier
-from sprite_gui.tune.live import Live
-from sprite_gui.widgets.docks import WORKBENCH_WIDTH, Docks
-from sprite_gui.widgets.drops import STAR_LIST_SUFFIXES, DropFilter
+from sprite_gui.kit.controls import heading, menu_button, scrolling
+from sprite_gui.kit.docks import WORKBENCH_WIDTH, Docks
+from sprite_gui.kit.drops import STAR_LIST_SUFFIXES, DropFilter
+from sprite_gui.session.controller import Controller
+from sprite_gui.session.error_bars import ErrorBars
+from sprite_gui.session.live import Live
+from sprite_gui.session.loading import PATHS
+from sprite_gui.session.state import State, Status
+from sprite_gui.widgets.copying import Copier
 from sprite_gui.widgets.estimates_table import EstimatesTable
-from sprite_gui.widgets.parts import heading, menu_button, scrolling
 from sprite_gui.widgets.plot_dock import PlotDock
 from sprite_gui.widgets.run_step import RunStep
 from sprite_gui.widgets.save_step import SaveStep
 from sprite_gui.widgets.settings_form import SettingsForm
 from sprite_gui.widgets.source_step import SourceStep
+from sprite_gui.widgets.tool_menu import FIELD_MAP, TOOLS, Tool
 from sprite_gui.widgets.view_bar import ViewBar
 
 QUEUE_MILLISECONDS, QUEUE_TICKS = 25, 6

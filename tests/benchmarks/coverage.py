@@ -3,8 +3,8 @@
 import numpy as np
 
 import solver
+from solver.checks.uncertainty import MEASURES
 from solver.measure.compare import aligned_truth
-from solver.measure.uncertainty import MEASURES
 from tests.benchmarks.measuring import print_table, timed
 from tests.benchmarks.peers import make_scene
 

@@ -19,13 +19,13 @@ import psutil
 from astropy.io import fits
 
 import solver
-from solver.field.inputs import open_chips
+from solver.checks.prediction import prediction_errors
+from solver.data.stamps import subset
+from solver.field.chips import open_chips
 from solver.field.nodes import solve_node
 from solver.field.survey import survey_stars
-from solver.measure.prediction import prediction_errors
 from solver.pipeline import warm_up
 from solver.simulate import Seeing, Telescope, simulate_frame
-from solver.stamps import subset
 from tests.benchmarks.psfex import psfex_on_frame
 
 SHAPE = (900, 1100)
@@ -157,7 +157,7 @@ def task_costs(path):
 
 def command(frames, output, *flags):
     """The seconds that `sprite field` takes, and the peak MB of its own process and of its largest worker."""
-    words = [sys.executable, "-m", "sprite_gui.cli", "field", *frames, "-o", output, "--overwrite", *flags]
+    words = [sys.executable, "-m", "sprite_gui.app.dispatcher", "field", *frames, "-o", output, "--overwrite", *flags]
     start, peaks = time.perf_counter(), {}
     with psutil.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:

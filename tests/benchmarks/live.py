@@ -12,8 +12,8 @@ import psutil
 from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
 from solver import Settings
+from sprite_gui.app.launch import WINDOW_SIZE, new_window, wait_until
 from sprite_gui.canvas.layers import RESULT
-from sprite_gui.launch import WINDOW_SIZE, new_window, wait_until
 from sprite_gui.samples import sample_path
 from sprite_gui.tools import TOOLS
 from tests.benchmarks.measuring import print_table

@@ -7,7 +7,7 @@ import numpy as np
 from solver.figures.drawing import central_part
 from solver.measure.compare import aligned_truth
 from solver.simulate import Observation, Seeing, Telescope, simulate_scene
-from solver.simulate.experiment import psf_errors
+from solver.studies.experiment import psf_errors
 from tests.benchmarks.measuring import added_megabytes, print_table
 from tests.benchmarks.methods import METHODS
 

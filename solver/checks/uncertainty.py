@@ -1,0 +1,194 @@
+"""One-sigma errors on a PSF and its shape, from the default preset's posterior.
+
+A draw perturbs both the data and the prior's mean and solves again, so the spread holds the noise and what the prior
+filled in. Shifts, fluxes and sky are free in each draw. The map comes from a few draws. A measure's spread over all
+possible draws takes one solve, and so has no sampling noise. Whatever separates the result from the posterior's own
+PSF, such as the bias of the published method, is added in quadrature.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from solver.base.arrays import Array
+from solver.base.tasks import Task, finish, relay
+from solver.base.threads import on_one_thread
+from solver.data.settings import Settings
+from solver.data.stamps import Truth
+from solver.fit import Fit
+from solver.measure.compare import aligned_truth
+from solver.measure.gradients import shape_gradients
+from solver.measure.shape import measure_shape
+from solver.prior.adaptive import AdaptiveFit, adaptive_fit
+from solver.prior.prior import CORE_RADIUS, FILTER, HYPERPRIOR_SIGMA
+from solver.stars.data_term import DataTerm
+from solver.stars.initial import initial_estimates
+from solver.stars.registration import Template
+from solver.stars.stars import Stars
+
+MEASURES = ("e1", "e2", "size", "fwhm")
+# The FWHM hangs on the peak, and so on frequencies just past the fitted cut-off, where no draw has any power.
+# Its margin is calibrated on simulations, and so is the share by which even very bright stars leave the size too low.
+MARGINS = np.array([1, 1, 1, 1.25])
+RELATIVE_FLOORS = np.array([0, 0, 4e-4, 0])
+MOST_DRAWS, FEWEST_DRAWS = 24, 8
+# Draws stop after this many steps plus a multiple of the solve's own, which keeps the cost to a few solves.
+STEP_ALLOWANCE, STEPS_FOR_EACH_STEP = 350, 6
+DRAW_TOLERANCE, FILTER_TOLERANCE, MEASURE_TOLERANCE = 5.0, 1.0, 0.005
+# The RMS of fully dark-ringed light, over its mean.
+RING_CONTRAST = 0.7
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spread:
+    """One-sigma errors: `psf` is a map, for the PSF at its best-fitting place and scale; the rest are as in `Shape`."""
+
+    psf: Array = field(repr=False)
+    e1: float
+    e2: float
+    size: float
+    fwhm: float
+
+
+def uncertainty(result: Fit) -> Spread:
+    """One-sigma errors of a result. For real stars they are errors of the stars' mean PSF."""
+    return finish(iterate_uncertainty(result))
+
+
+def iterate_uncertainty(result: Fit) -> Generator[float, None, Spread]:
+    """`uncertainty`, yielding its progress from 0 to 1. Stop iterating to cancel."""
+    return on_one_thread(_spread(result))
+
+
+def _spread(result: Fit) -> Generator[float, None, Spread]:
+    fit = yield from relay(_default_fit(result), lambda _: 0.0)
+    upsampling, synthesis = result.settings.upsampling, fit.posterior.synthesis
+    likeliest = synthesis.render(fit.coefficients, upsampling).astype(float)
+    draws = _Draws(result, fit)
+    # The PSF's place and scale are conventions, so a draw's share of them is no error.
+    gauge = np.linalg.qr(np.array([likeliest, *np.gradient(likeliest)]).reshape(3, -1).T)[0]
+    power, steps = np.zeros(likeliest.shape), 0
+    drawn = 0
+    allowance = STEP_ALLOWANCE + STEPS_FOR_EACH_STEP * fit.posterior.steps
+
+    def progress(_: object) -> float:
+        nonlocal steps
+        steps += 1
+        return min(max(drawn / MOST_DRAWS, steps / allowance), max(drawn, 1) / FEWEST_DRAWS, 1.0)
+
+    envelope = yield from relay(draws.filter_changes(), progress)
+    middle = _measures(likeliest, result)
+    variances = np.sum([(_measures(likeliest + change, result) - middle) ** 2 for change in envelope], axis=0)
+    whole = synthesis.forward(fit.coefficients).astype(float)
+    for k, gradient in enumerate(shape_gradients(whole, synthesis.upsampling, result.shape.weight_sigma)):
+        variances[k] += yield from relay(draws.variance_along(gradient), progress)
+    while drawn < FEWEST_DRAWS or (drawn < MOST_DRAWS and steps < allowance):
+        change = synthesis.render((yield from relay(draws.next(), progress)), upsampling)
+        change = change + np.tensordot(draws.random.standard_normal(len(envelope)), envelope, 1)
+        drawn += 1
+        power += (change - (gauge @ (gauge.T @ change.ravel())).reshape(change.shape)) ** 2
+
+    offsets = middle - [getattr(result.shape, name) for name in MEASURES]
+    errors = np.sqrt(MARGINS**2 * variances + offsets**2 + (RELATIVE_FLOORS * middle) ** 2)
+    placed = aligned_truth(Truth(likeliest / likeliest.sum(), upsampling), result.psf, upsampling)
+    # A few draws give a grainy variance, and the true one is smooth.
+    variance = np.maximum(gaussian_filter(power / drawn, 0.3 * upsampling), _rings(fit, likeliest, upsampling) ** 2)
+    variance *= (placed.max() / likeliest.max()) ** 2
+    return Spread(
+        psf=np.sqrt(variance + (result.psf - placed) ** 2), **dict(zip(MEASURES, errors.tolist(), strict=True))
+    )
+
+
+def _rings(fit: AdaptiveFit, psf: Array, upsampling: int) -> Array:
+    """The size of diffraction rings that may hide in the wings: a share of the light there, up to the noise.
+
+    They lie at the optical cut-off, where the prior has no power, so no draw has them.
+    """
+    data, spacing = fit.posterior.data, fit.posterior.synthesis.lattice.spacing * upsampling
+    noise = 0.5 * (data.upsampling / upsampling) ** 2 / np.sqrt(np.median(data.density[data.density > 0]))
+    radius = np.hypot(*(np.indices(psf.shape) - np.array(psf.shape)[:, None, None] // 2))
+    light = RING_CONTRAST * np.abs(gaussian_filter(psf, 2 * spacing)) * (radius > CORE_RADIUS * spacing)
+    return np.asarray(light * noise / np.hypot(light, noise))
+
+
+def _measures(image: Array, result: Fit) -> Array:
+    shape = measure_shape(image, upsampling=result.settings.upsampling, weight_sigma=result.shape.weight_sigma)
+    return np.array([getattr(shape, name) for name in MEASURES])
+
+
+def _default_fit(result: Fit) -> Task[AdaptiveFit]:
+    given = result.settings
+    if isinstance(result._model, AdaptiveFit) and given.refine and given.pixel_noise:
+        return result._model
+    settings = Settings(upsampling=given.upsampling)
+    if given.refine and given.pixel_noise:
+        settings = replace(settings, fit_sky=given.fit_sky, reject_outliers=given.reject_outliers)
+    return (yield from adaptive_fit(result.stamps, *initial_estimates(result.stamps, settings), settings))
+
+
+class _Draws:
+    """Changes of the coefficients that are distributed as the posterior is."""
+
+    def __init__(self, result: Fit, fit: AdaptiveFit) -> None:
+        synthesis, data = fit.posterior.synthesis, fit.posterior.data.for_this_thread()
+        stars = Stars.of(result.stamps, fit.estimates).in_order(data.indices)
+        image = synthesis.forward(fit.coefficients)
+        model, gradient = Template(image, synthesis.upsampling, 0.0).observe(stars.centres, stars.shape)
+        free = ~np.array([stars.fixed_centres, stars.fixed_centres, stars.fixed_fluxes])
+        self._data: DataTerm = data.with_free_patterns(np.array([*gradient, model]) * free[..., None, None])
+        self._posterior = fit.posterior.with_data(self._data)
+        self._coefficients, self._upsampling = fit.coefficients, result.settings.upsampling
+        self.random = np.random.default_rng(0)
+        # Stars differ from each other in smooth ways that white noise cannot mimic, so a pixel's variance beyond
+        # the background is drawn as the star's own residual with a random sign.
+        background = stars.noise[:, None, None] if result.stamps.errors is None else result.stamps.errors[stars.indices]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = np.nan_to_num(np.clip(1 - (background / stars.sigma) ** 2, 0, 1)) * (len(stars) > 2)
+        self._white = np.sqrt(1 - share).astype(np.float32)
+        self._own = np.sqrt(share).astype(np.float32) * data.misfit(image)
+        # The fit has soaked up part of each residual, the more so the fewer the stars.
+        emphasis = np.abs(model) * (data.root_weights > 0)
+        expected, left = np.sum(emphasis * share * stars.weights[:, None, None]), np.sum(emphasis * self._own**2)
+        self._own *= np.sqrt(np.clip(expected / max(left, 1e-30), 1, 25))
+        self._user_weights = np.sqrt(stars.weights).astype(np.float32)[:, None, None]
+
+    def filter_changes(self) -> Task[Array]:
+        """Independent one-sigma changes of the PSF that come from not knowing the prior's filter exactly.
+
+        The filter was fitted to these stars too, and it alone sets the sharpest detail. Each change is the effect of
+        one of its parameters, less what the coefficients would take back.
+        """
+        synthesis, coefficients, upsampling = self._posterior.synthesis, self._coefficients, self._upsampling
+        seen, rendered, taken = [], [], []
+        for index in FILTER:
+            slope = synthesis.filter_slope(index)
+            image = slope.forward(coefficients)
+            pull = synthesis.adjoint(self._data.curvature(image))
+            taken.append((yield from self._posterior.solve(pull, np.zeros_like(pull), FILTER_TOLERANCE)))
+            seen.append(image - synthesis.forward(taken[-1]))
+            rendered.append(slope.render(coefficients, upsampling) - synthesis.render(taken[-1], upsampling))
+        curvature = np.array([[np.vdot(a, b) for a in seen] for b in map(self._data.curvature, seen)], float)
+        curvature += np.inner(taken, taken) + np.diag(HYPERPRIOR_SIGMA[FILTER] ** -2.0)
+        return np.tensordot(np.linalg.inv(np.linalg.cholesky((curvature + curvature.T) / 2)), rendered, 1)
+
+    def variance_along(self, gradient: Array) -> Task[float]:
+        """The variance over all draws of the measure that has this gradient on the synthesis's grid."""
+        if not np.isfinite(gradient).all():
+            return np.nan
+        synthesis = self._posterior.synthesis
+        pull = synthesis.adjoint(gradient)
+        unit = np.sqrt(self._posterior.rough_variance(pull))
+        response = yield from self._posterior.solve(pull / unit, np.zeros_like(pull), MEASURE_TOLERANCE)
+        seen = self._data.observe(synthesis.forward(response)).astype(float)
+        white, own = self._user_weights * self._white * seen, np.sum(self._own * seen, axis=(1, 2))
+        return float(unit**2 * (response @ response + np.sum(white**2) + own @ own))
+
+    def next(self) -> Task[Array]:
+        synthesis, random = self._posterior.synthesis, self.random
+        noise = self._user_weights * self._white * random.standard_normal(self._white.shape, np.float32)
+        noise += random.choice(np.array([-1, 1], np.float32), (len(noise), 1, 1)) * self._own
+        self._data.remove_free_patterns(noise)
+        pull = synthesis.adjoint(self._data.spread(noise)) + random.standard_normal(len(synthesis.sigmas))
+        return self._posterior.solve(pull, np.zeros_like(pull), DRAW_TOLERANCE)

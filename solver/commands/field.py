@@ -1,0 +1,106 @@
+"""`sprite field`: from frames to saved PSF maps, with no Qt."""
+
+import argparse
+import re
+import sys
+
+import numpy as np
+
+import solver
+from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
+from solver.field.chips import MAX_STARS
+from solver.field.file import output_paths
+from solver.field.maps import FieldMap
+
+_BAR_WIDTH = 30
+
+
+def main(arguments: list[str]) -> int:
+    parsed = make_parser().parse_intermixed_args(arguments)
+    bar = ProgressBar()
+    try:
+        field = solver.map_field(
+            parsed.files,
+            settings_from(parsed),
+            **{
+                name: getattr(parsed, name)
+                for name in ("grid", "radius", "output", "overwrite", "workers", "scheduler")
+            },
+            progress=bar.show,
+            **load_options_from(parsed),
+        )
+    except KeyboardInterrupt:
+        bar.end()
+        print("Run the same command again to resume.", file=sys.stderr)
+        raise
+    finally:
+        bar.end()
+    for failure in field.failures:
+        print(f"Skipped: {failure}", file=sys.stderr)
+    for each in field.maps:
+        for warning in each.warnings:
+            print(f"Warning: {each.name}: {warning}", file=sys.stderr)
+    written = [f"Wrote {path}" for path in output_paths(parsed.output, len(field.maps))]
+    print("\n".join([*map(summary, field.maps), *written]))
+    return 0
+
+
+def make_parser() -> Parser:
+    parser = Parser(
+        "sprite field",
+        "Recover the PSF at each node of a grid over each frame. An interrupted run resumes when it is repeated.",
+        usage="%(prog)s FRAME... -o OUT.fits [--grid 4x4] [options]",
+    )
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FRAME", help="frames, a folder of them, or stamps with positions")
+    add("-o", "--output", required=True, metavar="OUT.fits", help="the maps and the table of their shapes")
+    add("--overwrite", action="store_true", help="replace files that exist")
+    add("--grid", type=_grid, default=(4, 4), metavar="NXxNY", help="nodes along x and y, corner to corner [4x4]")
+    add("--radius", type=float, metavar="PIXELS", help="of each node's neighbourhood [the best for left-out stars]")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", type=int, metavar="N", help="local processes [one for each core]")
+    where("--scheduler", metavar="ADDRESS", help="use a running dask.distributed cluster, as in tcp://host:8786")
+    add_settings(parser)
+    add_load_options(parser)
+    for action in parser._actions:
+        if action.dest == "max_stars":
+            action.help = f"most stars to cut from each frame [{MAX_STARS}]"
+    return parser
+
+
+def summary(one: FieldMap) -> str:
+    shapes = [node.shape for node in one.nodes if node.shape is not None]
+    fwhm, e1, e2 = (np.array([getattr(shape, name) for shape in shapes]) for name in ("fwhm", "e1", "e2"))
+    return (
+        f"{one.name}: {len(shapes)} of {len(one.nodes)} nodes, radius {one.radius:g} pixels; "
+        f"FWHM {fwhm.min():.3f} to {fwhm.max():.3f} pixels, "
+        f"e1 {e1.min():+.4f} to {e1.max():+.4f}, e2 {e2.min():+.4f} to {e2.max():+.4f}"
+    )
+
+
+class ProgressBar:
+    """Redrawn in place on a terminal; in a log, a line for each tenth."""
+
+    def __init__(self) -> None:
+        self._in_place, self._tenths, self._is_open = sys.stderr.isatty(), -1, False
+
+    def show(self, share: float) -> None:
+        text = f"[{'#' * int(share * _BAR_WIDTH):<{_BAR_WIDTH}}] {int(100 * share):3d}%"
+        if self._in_place:
+            print(f"\r{text}", end="", file=sys.stderr, flush=True)
+            self._is_open = True
+        elif int(10 * share) > self._tenths:
+            self._tenths = int(10 * share)
+            print(text, file=sys.stderr, flush=True)
+
+    def end(self) -> None:
+        if self._is_open:
+            print(file=sys.stderr)
+            self._is_open = False
+
+
+def _grid(text: str) -> tuple[int, int]:
+    """(rows, columns) from 4x3, which gives x first."""
+    if not (match := re.fullmatch(r"(\d{1,6})(?:[xX](\d{1,6}))?", text.strip())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form 4x4")
+    return int(match[2] or match[1]), int(match[1])

@@ -1,0 +1,117 @@
+"""The Python and the command that repeat a solve exactly, edits included."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver.base.errors import InputError
+from solver.commands.edit_flags import NO_EDITS, edit_words
+from solver.commands.parsing import PRESETS
+from solver.commands.running import flag
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
+from solver.io.find.cutting import frame_of
+from solver.io.read.frames import open_frames
+from solver.io.read.options import LoadOptions
+from solver.io.read.sources import list_sources, read_images, saved_stamps
+
+Paths = Sequence[str | PathLike[str]]
+
+_FILE_OPTIONS = ("error_map", "weight_map", "mask", "stars")
+
+
+def as_python(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stamps, settings: Settings) -> str:
+    """A script that leaves the same result in `result`."""
+    files, options, saved_edits = _recipe(paths, load_options, stamps)
+    edits = {name: getattr(stamps, name) for name in NO_EDITS if name in saved_edits or _is_set(stamps, name)}
+    preset, changes = _nearest_preset(settings)
+    lines = [
+        "import solver",
+        "",
+        _call("stamps = solver.load", [repr(files[0] if len(files) == 1 else files)], options),
+    ]
+    if edits:
+        lines.append(_call("stamps = replace", ["stamps"], edits))
+    lines.append(_call(f"settings = solver.Settings{'.paper' if preset == 'paper' else ''}", [], changes))
+    lines.append("result = solver.reconstruct(stamps, settings)")
+    imports = ["from dataclasses import replace"] if edits else []
+    if any(isinstance(values, np.ndarray) and np.isnan(values).any() for values in edits.values()):
+        imports.append("from math import nan")
+    return "\n".join([*imports, *([""] if imports else []), *lines, ""])
+
+
+def as_command(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stamps, settings: Settings) -> str:
+    """A `sprite solve` line that writes the same result to psf.fits, quoted for this system's shell."""
+    files, options, saved_edits = _recipe(paths, load_options, stamps)
+    preset, changes = _nearest_preset(settings)
+    taken = any(Path(file).name == "psf.fits" for file in files)
+    words = ["sprite", "solve", *files, "-o", "psf-again.fits" if taken else "psf.fits", "--preset", preset]
+    for name, value in (changes | options).items():
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        elif name == "stars" and not isinstance(value, str):
+            words += [f"--star={x!r},{y!r}" + "".join(f",{int(k)}" for k in frame) for *frame, y, x in value]
+        else:
+            words += [f"{flag(name)}={each}" for each in (value if isinstance(value, list) else [value])]
+    words += ["--clear-edits"] * bool(saved_edits) + edit_words(stamps)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _recipe(
+    paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stamps
+) -> tuple[list[str], dict[str, Any], list[str]]:
+    """The files, the options as plain values, and the names of the edits that the files already hold."""
+    if not paths:
+        raise InputError("These stamps do not come from a file; save the result and open it, then copy again.")
+    files = [os.path.abspath(os.path.expanduser(path)) for path in paths]
+    options = {name: _plain(name, value) for name, value in (load_options or {}).items() if value is not None}
+    if frames := open_frames(files, **options):
+        # The user may have added and removed stars, so they are listed rather than found again.
+        numbers = {frame.name: k for k, frame in enumerate(frames)}
+        places = [] if stamps.positions is None else stamps.positions.tolist()
+        if len(frames) > 1:
+            places = [[numbers[frame_of(name)], *place] for name, place in zip(stamps.names, places, strict=True)]
+        options = {name: value for name, value in options.items() if name not in ("origin", "max_stars")}
+        options |= {"kind": "frame", "size": stamps.data.shape[1], "stars": places}
+    elif any(image.unsorted for image in read_images(list_sources(files), LoadOptions(**options))):
+        options["kind"] = "stamps"  # the choice among a catalogue's stamps is then all in the edits
+    saved = saved_stamps(list_sources(files))
+    return files, options, [name for name in NO_EDITS if saved is not None and _is_set(saved, name)]
+
+
+def _plain(name: str, value: Any) -> Any:
+    if name not in _FILE_OPTIONS:
+        return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | PathLike):
+        return os.path.abspath(os.path.expanduser(value))
+    if name == "stars":
+        return np.asarray(value, float).tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(name, each) for each in value]
+    raise InputError(f"The option {name} does not come from a file; save the result and open it, then copy again.")
+
+
+def _is_set(stamps: Stamps, name: str) -> bool:
+    values = getattr(stamps, name)
+    return values is not None and len(values) > 0
+
+
+def _nearest_preset(settings: Settings) -> tuple[str, dict[str, Any]]:
+    def changes(start: Settings) -> dict[str, Any]:
+        return {name: value for name, value in asdict(settings).items() if value != getattr(start, name)}
+
+    return min(((name, changes(make())) for name, make in PRESETS.items()), key=lambda pair: len(pair[1]))
+
+
+def _call(start: str, arguments: list[str], keywords: Mapping[str, Any]) -> str:
+    plain = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in keywords.items()}
+    parts = [*arguments, *(f"{name}={value!r}" for name, value in plain.items())]
+    line = f"{start}({', '.join(parts)})"
+    return line if len(line) <= 100 else "\n".join([f"{start}(", *(f"    {part}," for part in parts), ")"])

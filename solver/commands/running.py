@@ -1,0 +1,66 @@
+"""How every command ends: with a status and at most one sentence, never a traceback."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Callable
+
+BAD_INPUT = 1
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+
+def run_cleanly(command: Callable[[], int]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a file's name may not fit the terminal's encoding
+    try:
+        status = _reporting_input_errors(command)
+        if sys.stdout is not None:
+            sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return _fail("Interrupted; no file was left half written.", INTERRUPTED)
+    except MemoryError:
+        return _fail("There is not enough memory; use fewer or smaller stamps, or a lower upsampling.")
+    except BrokenPipeError:
+        _drop_output()
+        return CLOSED_PIPE
+    except OSError as error:
+        _drop_output()
+        return _fail(f"{error.filename or 'The output'} could not be used ({error.strerror or error}).")
+
+
+def flag(name: str) -> str:
+    """The flag for a Python keyword."""
+    return "--" + name.replace("_", "-")
+
+
+def _reporting_input_errors(command: Callable[[], int]) -> int:
+    # Imported here, so that Ctrl-C during these slow imports is caught too.
+    from solver.base.ambiguity import AmbiguousInput
+    from solver.base.errors import InputError
+
+    try:
+        return command()
+    except AmbiguousInput as error:
+        return _fail(f"{error.problem}; add {' or '.join(f'{flag(error.option)} {c}' for c in error.choices)}.")
+    except InputError as error:
+        text = re.sub(r"(?<=[Tt]he option )\w+", lambda name: flag(name[0]), str(error))
+        return _fail(text.replace("ask to overwrite it", "add --overwrite"))
+    except SystemExit as stop:  # argparse's way to end after its help or its complaint
+        return int(stop.code or 0)
+
+
+def _fail(sentence: str, status: int = BAD_INPUT) -> int:
+    print(sentence, file=sys.stderr)
+    return status
+
+
+def _drop_output() -> None:
+    """Keep Python from failing again when it flushes standard output on exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,71 @@
+"""The estimates that the stages hand on."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from solver.base.arrays import Array
+
+
+class PixelFlag(IntEnum):
+    """Why a pixel is left out. The numbers are saved in result files."""
+
+    GOOD = 0
+    MISSING = 1
+    MASKED = 2
+    COSMIC_RAY = 3
+    NEIGHBOUR = 4
+    SATURATED = 5
+    OUTLIER = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What is known of each stamp, in the data's unit. Entries may be NaN for a stamp with no star.
+
+    Attributes:
+        centres: (n, 2) as (row, column).
+        initial_centres: The centroids, before any refinement.
+        fluxes: (n,). On a result, the flux of the fitted PSF; before that, the flux in an aperture.
+        sky: (n,) sky levels at the middle of each stamp.
+        sky_slopes: (n, 2) change of the sky per row and per column.
+        noise: (n,) background sigmas.
+        snr: (n,) aperture flux over its background noise.
+        reasons: Why each stamp is left out; empty where it is used.
+        flags: A `PixelFlag` for each pixel, uint8.
+        sigma: The one-sigma error of each pixel under the noise model.
+    """
+
+    centres: Array
+    initial_centres: Array
+    fluxes: Array
+    sky: Array
+    sky_slopes: Array
+    noise: Array
+    snr: Array
+    reasons: tuple[str, ...]
+    flags: Array
+    sigma: Array
+
+    @property
+    def used(self) -> Array:
+        return np.array([not reason for reason in self.reasons])
+
+    def updated(self, indices: Array, **values: Array) -> "Estimates":
+        """With new values for some stamps."""
+        changed: dict[str, Any] = {name: np.array(getattr(self, name)) for name in values}
+        for name, array in changed.items():
+            array[indices] = values[name]
+        return replace(self, **changed)
+
+    def sky_images(self) -> Array:
+        """(n, rows, columns) sky of each stamp."""
+        return sky_planes(self.sky, self.sky_slopes, self.flags.shape[1:])
+
+
+def sky_planes(levels: Array, slopes: Array, shape: tuple[int, ...]) -> Array:
+    """(n, rows, columns) planes with these levels at the middle of a stamp."""
+    rows, columns = (np.arange(side) - (side - 1) / 2 for side in shape)
+    return levels[:, None, None] + slopes[:, :1, None] * rows[:, None] + slopes[:, 1:, None] * columns

@@ -1,0 +1,172 @@
+"""Observed star images, and what the user knows or has decided about them."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from solver.base.arrays import Array, read_only
+from solver.base.errors import InputError
+from solver.base.limits import check_stack_size
+
+Pixel = tuple[int, int, int]
+
+# SExtractor marks masked pixels with -1e30, which float32 does not hold exactly.
+MASK_MARKER = -0.999e30
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A known PSF: odd sides, centred on the middle sample, `upsampling` samples per detector pixel."""
+
+    image: Array
+    upsampling: int
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Images of stars that share one PSF. Arrays are (row, column), 0-based, with pixel centres at integers.
+
+    Attributes:
+        data: (n, rows, columns), native float, NaN where bad.
+        errors: One-sigma error of each pixel, like `data`.
+        names: A label for each stamp.
+        positions: (n, 2) place of each star on the detector.
+        pixel_scale: Arcseconds per detector pixel.
+        truth: The true PSF, for simulated data.
+        warnings: Doubts raised while reading; they travel on to the result.
+        centres: (n, 2) star centres within their stamps, held fixed. NaN leaves one to be estimated.
+        fluxes: (n,) fluxes, held fixed relative to each other. NaN leaves one to be estimated.
+        noise: (n,) background sigmas. NaN leaves one to be estimated.
+        weights: (n,) factors on each stamp's weight in the fit.
+        exclude: Indices of stamps to leave out.
+        keep: Indices of stamps to use even if they look unlike the rest.
+        exclude_pixels: (stamp, row, column) of pixels to leave out.
+        keep_pixels: (stamp, row, column) of pixels to use even if they look like outliers.
+    """
+
+    data: Array = field(repr=False)
+    _: KW_ONLY
+    errors: Array | None = field(default=None, repr=False)
+    names: tuple[str, ...] = field(default=(), repr=False)
+    positions: Array | None = field(default=None, repr=False)
+    pixel_scale: float | None = None
+    truth: Truth | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()
+    centres: Array | None = field(default=None, repr=False)
+    fluxes: Array | None = field(default=None, repr=False)
+    noise: Array | None = field(default=None, repr=False)
+    weights: Array | None = field(default=None, repr=False)
+    exclude: tuple[int, ...] = ()
+    keep: tuple[int, ...] = ()
+    exclude_pixels: tuple[Pixel, ...] = field(default=(), repr=False)
+    keep_pixels: tuple[Pixel, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        data = _clean_stack(self.data)
+        count = len(data)
+        values: dict[str, Any] = {"data": data, "warnings": tuple(self.warnings)}
+        shapes = {"errors": data.shape, "positions": (count, 2), "centres": (count, 2)}
+        for name in ("errors", "positions", "centres", "fluxes", "noise", "weights"):
+            if getattr(self, name) is not None:
+                values[name] = _shaped(name, getattr(self, name), shapes.get(name, (count,)))
+        values["names"] = tuple(map(str, self.names)) or tuple(f"stamp {k}" for k in range(count))
+        if len(values["names"]) != count:
+            raise InputError(f"There are {len(self.names)} names for {count} stamps; give one for each.")
+        for name in ("exclude", "keep"):
+            values[name] = tuple(k for (k,) in _indices(name, [(k,) for k in getattr(self, name)], (count,)))
+            values[f"{name}_pixels"] = _indices(f"{name}_pixels", getattr(self, f"{name}_pixels"), data.shape)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+        self._check_values()
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def _check_values(self) -> None:
+        for name in ("fluxes", "noise"):
+            given = getattr(self, name)
+            if given is not None and np.any((given <= 0) | np.isinf(given)):
+                raise InputError(f"The given {name} must be positive and finite; use NaN to have one estimated.")
+        if self.weights is not None and not np.all(np.isfinite(self.weights) & (self.weights >= 0)):
+            raise InputError("The given weights must be finite and not negative.")
+        if self.centres is not None:
+            outside = ((self.centres < -0.5) | (self.centres > np.array(self.data.shape[1:]) - 0.5)).any(axis=1)
+            if outside.any():
+                raise InputError(
+                    f"The given centre of stamp {outside.argmax()} lies outside it; give (row, column), from 0."
+                )
+        if self.pixel_scale is not None and not 0 < self.pixel_scale < np.inf:
+            raise InputError(f"The pixel scale is {self.pixel_scale}; give a positive number of arcseconds.")
+
+
+def subset(stamps: Stamps, indices: Sequence[int] | Array) -> Stamps:
+    """The chosen stamps, each at most once, with their edits renumbered."""
+    chosen = [int(k) for k in indices]
+    place = {old: new for new, old in enumerate(chosen)}
+    changes: dict[str, Any] = {"names": tuple(stamps.names[k] for k in chosen)}
+    for name in ("data", "errors", "positions", "centres", "fluxes", "noise", "weights"):
+        if (values := getattr(stamps, name)) is not None:
+            changes[name] = values[chosen]
+    for name in ("exclude", "keep"):
+        changes[name] = tuple(place[k] for k in getattr(stamps, name) if k in place)
+        pixels = getattr(stamps, f"{name}_pixels")
+        changes[f"{name}_pixels"] = tuple((place[k], row, column) for k, row, column in pixels if k in place)
+    return replace(stamps, **changes)
+
+
+def _as_floats(name: str, values: Any) -> Array:
+    """A float64 copy, with masked entries as NaN and any unit dropped."""
+    try:
+        array = np.ma.asanyarray(getattr(values, "value", values))
+        if array.dtype.kind not in "fiub":
+            raise TypeError(array.dtype)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} must be an array of real numbers, all of one shape.") from error
+    with np.errstate(invalid="ignore"):  # files may hold signalling NaNs
+        floats = np.array(array.data, dtype=np.float64, order="C")
+    floats[np.ma.getmaskarray(array)] = np.nan
+    return floats
+
+
+def _stack_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    if len(shape) not in (2, 3):
+        raise InputError(f"The stamps have shape {shape}; give an array of (stamps, rows, columns).")
+    count, rows, columns = (1, *shape)[-3:]
+    check_stack_size(count, rows, columns)
+    return count, rows, columns
+
+
+def _clean_stack(values: Any) -> Array:
+    shape = getattr(values, "shape", ())
+    if shape:
+        _stack_shape(shape)
+    data = _as_floats("stamps", values)
+    data = data.reshape(_stack_shape(data.shape))
+    data[~np.isfinite(data) | (data <= MASK_MARKER)] = np.nan
+    return read_only(data)
+
+
+def _shaped(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    array = _as_floats(name, values)
+    if array.ndim == 0 or (name == "errors" and array.shape == shape[1:]):
+        array = np.broadcast_to(array, shape).copy()
+    if array.shape != shape:
+        raise InputError(f"The {name} have shape {array.shape}, but these stamps need {shape}.")
+    return read_only(array)
+
+
+def _indices(name: str, entries: Any, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    try:
+        unique = sorted({tuple(operator.index(i) for i in entry) for entry in entries})
+    except TypeError as error:
+        raise InputError(f"The entries of {name} must be whole numbers.") from error
+    for entry in unique:
+        if len(entry) != len(shape) or not all(0 <= i < size for i, size in zip(entry, shape, strict=True)):
+            raise InputError(
+                f"{name} names {', '.join(map(str, entry))}, outside the range of "
+                f"{' x '.join(map(str, shape))}; indices count from 0."
+            )
+    return tuple(unique)

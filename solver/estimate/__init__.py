@@ -1,1 +1,0 @@
-"""What is measured on the stamps: sky, noise, centroids, fluxes, outliers and joint registration."""

@@ -1,0 +1,60 @@
+"""Opening FITS files safely, and writing them atomically."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.io.fits.hdu.compressed._compression import CfitsioException
+
+from solver.base.arrays import Array
+from solver.io.files.atomic import atomic_path
+from solver.io.files.fits_structure import check_structure
+from solver.io.files.guard import reading
+
+
+@contextmanager
+def open_fits(path: Path, *, check: bool = True) -> Iterator[fits.HDUList]:
+    """The file's HDUs, read on demand and unscaled. A file that has been checked once need not be again."""
+    with reading(path, "a FITS file", also=(fits.VerifyError, CfitsioException)), path.open("rb") as file:
+        if check:
+            check_structure(path)
+        with fits.open(file, memmap=False, do_not_scale_image_data=True) as hdus:
+            yield hdus
+
+
+def keyword(header: fits.Header, name: str, default: Any = None) -> Any:
+    """A header value, or the default where the card is absent, blank or breaks the standard."""
+    try:
+        value = header.get(name)
+    except fits.VerifyError:
+        return default
+    return value if isinstance(value, str | int | float) else default
+
+
+def native(hdu: Any) -> Array:
+    """An image's values in this machine's byte order."""
+    return np.array(hdu.data, dtype=hdu.data.dtype.newbyteorder("="))
+
+
+def json_hdu(name: str, content: Any) -> fits.ImageHDU:
+    """Text of any alphabet and length, kept exactly, as the bytes of ASCII JSON."""
+    return fits.ImageHDU(np.frombuffer(json.dumps(content).encode("ascii"), np.uint8), name=name)
+
+
+def read_json(hdu: Any) -> Any:
+    return json.loads(hdu.data.tobytes())
+
+
+def header_text(text: str) -> str:
+    """Text as a header can hold it: whatever is not printable ASCII becomes a backslash escape."""
+    return text.encode("unicode_escape").decode("ascii")
+
+
+def write_fits(hdus: Sequence[Any], path: str | PathLike[str], *, overwrite: bool) -> None:
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        fits.HDUList(list(hdus)).writeto(temporary)

@@ -1,0 +1,106 @@
+"""Stamps as a FITS cube with everything known about them. A result file holds the same extensions."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from solver.base.errors import InputError
+from solver.data.stamps import Stamps, Truth
+from solver.io.files.fits_file import json_hdu, native, open_fits, read_json, write_fits
+from solver.io.files.fits_structure import first_header
+from solver.io.files.guard import reading
+
+FORMAT_VERSION = 1
+
+_ARRAYS = {
+    "errors": "ERRORS",
+    "positions": "POSITIONS",
+    "centres": "GIVEN_CENTRES",
+    "fluxes": "GIVEN_FLUXES",
+    "noise": "GIVEN_NOISE",
+    "weights": "GIVEN_WEIGHTS",
+}
+_NOTES = ("names", "warnings", "exclude", "keep", "exclude_pixels", "keep_pixels")
+
+
+def save_stamps(stamps: Stamps, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a cube that any FITS reader opens, and that `load` restores with its truth, errors and edits."""
+    primary = fits.PrimaryHDU(_compact(stamps.data))
+    mark(primary.header, "stamps")
+    write_fits([primary, *stamp_extensions(stamps)], path, overwrite=overwrite)
+
+
+def mark(header: fits.Header, content: str) -> None:
+    header["SPRITE"] = (content, "what this napari-sprite file holds")
+    header["SPRITEV"] = (FORMAT_VERSION, "version of the file format")
+
+
+def saved_content(path: Path) -> str | None:
+    """Whether we saved this file, as "stamps", a "result", a "field" or a bare "psf"; None for any other."""
+    try:
+        with reading(path, "a FITS file"):
+            marks = [card for card in first_header(path) if card.startswith(b"SPRITE  = '")]
+        content = marks[0].split(b"'")[1].decode("ascii", "replace").strip() if marks else None
+        if content != "stamps":
+            return content
+        # Other tools copy a header onto data of their own, without the extensions.
+        with open_fits(path) as hdus:
+            return content if "STAMP_NOTES" in hdus else None
+    except InputError:
+        return None
+
+
+def stamp_extensions(stamps: Stamps) -> list[Any]:
+    """Everything but the pixels."""
+    hdus = [
+        fits.ImageHDU(values, name=name)
+        for field, name in _ARRAYS.items()
+        if (values := getattr(stamps, field)) is not None
+    ]
+    if stamps.truth is not None:
+        hdus.append(fits.ImageHDU(stamps.truth.image, name="TRUTH"))
+        hdus[-1].header["OVERSAMP"] = (stamps.truth.upsampling, "samples per detector pixel")
+    notes = {field: getattr(stamps, field) for field in _NOTES}
+    notes["pixel_scale"] = None if stamps.pixel_scale is None else float(stamps.pixel_scale)
+    return [*hdus, json_hdu("STAMP_NOTES", notes)]
+
+
+def saved_hdus(hdus: fits.HDUList, path: Path) -> dict[str, Any]:
+    """The HDUs of one of our files by name, once its version is known to be readable."""
+    version = hdus[0].header["SPRITEV"]
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from a later napari-sprite than this one, which reads up to "
+            f"version {FORMAT_VERSION}; upgrade to open it."
+        )
+    return {hdu.name: hdu for hdu in hdus}
+
+
+def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
+    notes = read_json(hdus["STAMP_NOTES"])
+    truth = hdus.get("TRUTH")
+    arrays: dict[str, Any] = {field: native(hdus[name]) for field, name in _ARRAYS.items() if name in hdus}
+    return Stamps(
+        native(hdus.get("STAMPS", hdus["PRIMARY"])),
+        truth=None if truth is None else Truth(native(truth), int(truth.header["OVERSAMP"])),
+        pixel_scale=notes["pixel_scale"],
+        **{field: notes[field] for field in _NOTES},
+        **arrays,
+    )
+
+
+def open_stamps(path: Path) -> Stamps:
+    """The stamps of a stamp file or a result file."""
+    with open_fits(path) as hdus:
+        return stamps_from(saved_hdus(hdus, path))
+
+
+def _compact(values: Any) -> Any:
+    """Single precision where that loses nothing."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values, equal_nan=True) else values

@@ -1,0 +1,97 @@
+"""Reading small text tables as people, spreadsheets and other programs write them."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from solver.base.errors import InputError
+from solver.io.files.guard import reading
+
+MAX_TEXT_BYTES = 200_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+DELIMITERS = ("\t", ";", "|", ",", " ")
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file. Only numbers and ASCII names matter, so any legacy code page will do."""
+    with reading(path, "a text file"):
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path} is larger than {MAX_TEXT_BYTES // 10**6} MB; keep only the stars' positions.")
+        raw = path.read_bytes()
+        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+        if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) / 3:
+            encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252", "replace")
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b\x1a]", "", text))
+
+
+def split_rows(lines: list[str], delimiter: str, where: Path, first: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """Line number and trimmed cells of each row that is not empty, from the line of index `first`."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((line + "\n" for line in lines[first:]), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield first + reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{where} cannot be read as a table at line {first + reader.line_num}; mend it.") from error
+
+
+def as_number(cell: str) -> float | None:
+    """A plain number, with a decimal point or a decimal comma; None for anything else."""
+    text = cell.strip("'=\" ").replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def ungrouped(cells: list[str], where: str) -> list[str]:
+    """Numbers without their thousands separators. The cells as a whole tell which mark is the decimal one."""
+
+    def grouped(cell: str, mark: str, decimal: str) -> bool:
+        return re.fullmatch(rf"-?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?", cell) is not None
+
+    cells = [re.sub("[ ']", "", cell) if grouped(cell, " '", ".,") else cell for cell in cells]
+    commas = [cell for cell in cells if "," in cell]
+    if not all(grouped(cell, ",", ".") for cell in commas):
+        return [cell.replace(".", "") if grouped(cell, ".", ",") else cell for cell in cells]
+    if any("." in cell for cell in cells):
+        return [cell.replace(",", "") for cell in cells]
+    if commas and all(re.fullmatch(r"-?\d{1,3}", cell) for cell in cells if "," not in cell) and commas != cells:
+        raise InputError(f"{where} has {commas[0]!r}, whose comma could mark thousands or decimals; use points only.")
+    return cells
+
+
+def bare_rows(lines: list[str], where: Path) -> Iterator[tuple[int, list[str]]]:
+    """The rows of a table with no header, without its comments."""
+    lines = [line.partition("#")[0] for line in lines]
+    sample = next((line.strip() for line in lines if line.strip()), "")
+    # In "1,5 2,5" the commas are decimal.
+    marks = "\t;|" if re.fullmatch(r"[-+\d,]*\d( +[-+\d,]*\d)+", sample) else "\t;|,"
+    for number, cells in split_rows(lines, next((mark for mark in marks if mark in sample), " "), where):
+        yield number, [cell for cell in cells if cell]
+
+
+def read_numbers(path: Path, columns: int) -> list[list[float]]:
+    """A table of nothing but `columns` numbers a line."""
+    rows = []
+    for number, cells in bare_rows(read_lines(path), path):
+        values = [value for cell in cells if (value := as_number(cell)) is not None]
+        if not len(cells) == len(values) == columns:
+            wanted = "one number" if columns == 1 else f"{columns} numbers"
+            raise InputError(f"Line {number} of {path} reads {' '.join(cells)[:40]!r}; give {wanted} a line.")
+        rows.append(values)
+    return rows

@@ -1,0 +1,106 @@
+"""Putting cut-outs together as `Stamps`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.base.arrays import Array, mad_sigma
+from solver.base.errors import InputError
+from solver.base.limits import check_stack_size
+from solver.data.stamps import Stamps
+from solver.io.read.images import Image
+
+_SCALES_COMPARED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Cutouts:
+    """Stamps of one size from one image, as (n, rows, columns)."""
+
+    image: Image
+    data: Array
+    errors: Array | None
+    names: tuple[str, ...]
+    positions: Array | None
+
+
+def stack(groups: Sequence[Cutouts], warnings: Sequence[str] = ()) -> Stamps:
+    """One stack. Smaller stamps are centred in the largest size and padded with NaN."""
+    rows, columns = (max(group.data.shape[axis] for group in groups) for axis in (1, 2))
+    check_stack_size(sum(len(group.data) for group in groups), rows, columns)
+    notes = list(warnings)
+    data = np.concatenate([_padded(group.data, rows, columns) for group in groups])
+    _check_masks(data, groups, notes)
+    maps = [_usable_errors(group, notes) for group in groups]
+    errors = None
+    if any(each is not None for each in maps):
+        errors = np.concatenate(
+            [
+                _padded(np.ones_like(group.data) if each is None else each, rows, columns)
+                for group, each in zip(groups, maps, strict=True)
+            ]
+        )
+        data[np.isnan(errors)] = np.nan
+        if any(each is None for each in maps):
+            notes.append("Only some of the images have errors, so all errors are estimated from the data.")
+            errors = None
+        elif any(group.image.error_role == "weight" for group in groups):
+            errors = _calibrated(data, errors)
+    positions = [group.positions for group in groups if group.positions is not None]
+    return Stamps(
+        data,
+        errors=errors,
+        names=tuple(name for group in groups for name in group.names),
+        positions=np.concatenate(positions) if len(positions) == len(groups) else None,
+        pixel_scale=_common_scale(groups, notes),
+        warnings=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _padded(values: Array, rows: int, columns: int) -> Array:
+    extra = (0, rows - values.shape[1], columns - values.shape[2])
+    return np.pad(values, [(n // 2, n - n // 2) for n in extra], constant_values=np.nan) if any(extra) else values
+
+
+def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[str]) -> None:
+    if not any(group.image.maps for group in groups):
+        return
+    advice = "a mask is bad where it is not zero and a weight where it is, and the option bad_flags picks the flags"
+    if np.isnan(data).all():
+        raise InputError(f"Every pixel of {groups[0].image.name} is masked; {advice}.")
+    row, column = data.shape[1] // 2, data.shape[2] // 2
+    if np.isnan(data[:, row - 1 : row + 2, column - 1 : column + 2]).mean() > 0.5:
+        notes.append(f"Most star cores are masked; {advice}.")
+
+
+def _usable_errors(group: Cutouts, notes: list[str]) -> Array | None:
+    if group.errors is not None and np.isnan(group.errors).all() and not np.isnan(group.data).all():
+        notes.append("An error map holds no positive values, so the errors are estimated from the data.")
+        return None
+    return group.errors
+
+
+def _calibrated(data: Array, errors: Array) -> Array | None:
+    """Errors from weights, which are often only relative: scaled to the scatter where they plainly miss it."""
+    good = errors[np.isfinite(data)]
+    if not good.size or np.all(good == 1):  # no more than a mask
+        return None
+    steps = np.diff(data, axis=2) / np.hypot(errors[:, :, 1:], errors[:, :, :-1])
+    factor = float(mad_sigma(steps.ravel()))
+    if 0.5 < factor < 2 or not factor > 0:
+        return errors
+    return None if good.min() == good.max() else errors * factor
+
+
+def _common_scale(groups: Sequence[Cutouts], notes: list[str]) -> float | None:
+    sample = groups[:: -(-len(groups) // _SCALES_COMPARED)]  # a WCS takes milliseconds to parse
+    scales = [scale for group in sample if (scale := group.image.pixel_scale) is not None]
+    if not scales:
+        return None
+    if max(scales) > 1.05 * min(scales):
+        notes.append(
+            f"The pixel scales run from {min(scales):.3g} to {max(scales):.3g} arcseconds, so these stars may not "
+            "share a PSF; solve each detector on its own."
+        )
+    return float(np.median(scales))

@@ -1,0 +1,111 @@
+"""Cutting stamps from frames."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.base.arrays import Array, finite_median
+from solver.base.errors import InputError
+from solver.base.limits import check_stack_size
+from solver.data.stamps import Stamps
+from solver.io.find.assemble import Cutouts, stack
+from solver.io.find.detection import REACH, measure, without_blank_areas
+from solver.io.find.star_finding import MAX_STARS, find_stars, stamp_size
+from solver.io.read.frames import Frame
+
+_MIN_PER_FRAME = 5
+_SIZED_FROM = 200
+
+
+def cut_stamps(frame: Frame, positions: Any, size: int | None = None) -> Stamps:
+    """Stamps about the pixels nearest to (row, column) positions, less the sky around each.
+
+    Without a size, one is chosen from the stars' width. Pixels off the frame are NaN.
+    """
+    return cut_frames([frame], [np.asarray(positions, float).reshape(-1, 2)], size)
+
+
+def cut_found_stars(frames: Sequence[Frame], size: int | None, max_stars: int | None) -> Stamps:
+    """The stars that `find_stars` accepts. The frames share `max_stars` equally."""
+    each = max(_MIN_PER_FRAME, MAX_STARS // len(frames)) if max_stars is None else -(-max_stars // len(frames))
+    found = [find_stars(frame, size=size, max_stars=each) for frame in frames]
+    sizes = sorted(stars.stamp_size for stars in found if stars.accepted.any())
+    if not sizes:
+        counts = Counter(reason for stars in found for reason in stars.reasons)
+        why = ", ".join(f"{count} {reason}" for reason, count in counts.most_common()) or "nothing is above the noise"
+        where = frames[0].name if len(frames) == 1 else f"any of the {len(frames)} frames"
+        raise InputError(
+            f"No usable star was found in {where} ({why}); list the stars with the option stars, "
+            "or set the option kind to stamps if this is one star."
+        )
+    empty = [frame.name for frame, stars in zip(frames, found, strict=True) if not stars.accepted.any()]
+    notes = [f"No usable star was found in {', '.join(empty)}."] if empty else []
+    return cut_frames(frames, [stars.positions[stars.accepted] for stars in found], sizes[len(sizes) // 2], notes)
+
+
+def cut_frames(
+    frames: Sequence[Frame], positions: Sequence[Array], size: int | None, warnings: Sequence[str] = ()
+) -> Stamps:
+    """One stack from (n, 2) positions on each frame."""
+    chosen = [(frame, places) for frame, places in zip(frames, positions, strict=True) if len(places)]
+    if not chosen:
+        raise InputError("No star positions were given; mark or list at least one.")
+    for frame, places in chosen:
+        if not (inside := on_frame(frame, places)).all():
+            row, column = places[inside.argmin()]
+            raise InputError(
+                f"The star at x = {column:g}, y = {row:g} lies outside {frame.name}, which is {frame.shape[1]} wide "
+                f"and {frame.shape[0]} high; move or remove it."
+            )
+    side = size or _size_for(*max(chosen, key=lambda pair: len(pair[1])))
+    check_stack_size(sum(len(places) for _, places in chosen), side, side)
+    return stack([_cut(frame, places, side) for frame, places in chosen], warnings)
+
+
+def on_frame(frame: Frame, positions: Array) -> Array:
+    return np.asarray(((positions >= -0.5) & (positions < np.array(frame.shape) - 0.5)).all(axis=1))
+
+
+def frame_of(stamp_name: str) -> str:
+    """The name of the frame that a stamp was cut from."""
+    return stamp_name.rpartition(" at ")[0]
+
+
+def _size_for(frame: Frame, positions: Array) -> int:
+    peaks = measure(_cut(frame, positions[:_SIZED_FROM], 2 * REACH + 1).data)
+    sizes = peaks["size"][np.isfinite(peaks["size"])]
+    return stamp_size(float(np.median(sizes)) if sizes.size else 2.0)
+
+
+def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
+    border = max(4, side // 4)
+    inner = (slice(border, border + side),) * 2
+    data = np.empty((len(positions), side, side))
+    errors = None if frame.error_role is None else np.empty_like(data)
+    pixels = np.floor(positions + 0.5).astype(int)
+    with frame.held() as held:
+        for k, pixel in enumerate(pixels):
+            values, sigma = _window(held, pixel - side // 2 - border, side + 2 * border)
+            values = without_blank_areas(values)
+            data[k] = values[inner]
+            values[inner] = np.nan
+            data[k] -= _sky(values if np.isfinite(values).sum() >= side else data[k])
+            if errors is not None:
+                errors[k] = sigma[inner]
+    return Cutouts(frame, data, errors, tuple(f"{frame.name} at {x}, {y}" for y, x in pixels), positions)
+
+
+def _window(frame: Frame, corner: Array, side: int) -> Array:
+    """Values and errors of a square that may overhang the frame."""
+    start, end = np.maximum(corner, 0), np.minimum(corner + side, frame.shape)
+    window = np.full((2, side, side), np.nan)
+    for plane, values in zip(window, frame.read(*map(slice, start, end)), strict=True):
+        if values is not None:
+            plane[tuple(map(slice, start - corner, end - corner))] = values
+    return window
+
+
+def _sky(values: Array) -> float:
+    return float(np.nan_to_num(finite_median(values.ravel())))

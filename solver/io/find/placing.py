@@ -1,0 +1,96 @@
+"""Putting the stars that the user lists on their frames."""
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.io.find.cutting import on_frame
+from solver.io.read.frames import Frame
+from solver.io.read.options import LoadOptions
+from solver.io.read.star_lists import StarList, from_table, read_star_list
+
+
+def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Array], list[str]]:
+    """The (row, column) positions on each frame, and a warning if the list has others."""
+    listed = _as_list(options.stars)
+    if listed is None:
+        return _given_places(_as_array(options), len(frames)), []
+    pixels_are_clear = listed.xy is not None and (listed.origin, options.origin) != (None, None) and len(frames) == 1
+    if listed.sky is not None and not pixels_are_clear and all(frame.wcs is not None for frame in frames):
+        places = [_from_sky(listed.sky, frame) for frame in frames]
+    else:
+        places = [listed.pixels(options.origin)] * len(frames)
+    inside = [on_frame(frame, each) for frame, each in zip(frames, places, strict=True)]
+    missed = int(np.count_nonzero(~np.any(inside, axis=0)))
+    if missed == len(places[0]):
+        raise InputError(f"None of the stars of {listed.name} lies on {frames[0].name}; check that it is their frame.")
+    note = f"{missed} of the {len(places[0])} stars of {listed.name} have no position on a frame, and are left out."
+    return [each[on][: options.max_stars] for each, on in zip(places, inside, strict=True)], [note] if missed else []
+
+
+def stamp_positions(options: LoadOptions, count: int) -> Array:
+    """The list as the detector positions of stamps that are already cut."""
+    listed = _as_list(options.stars)
+    positions = _as_array(options)[:, -2:] if listed is None else listed.pixels(options.origin)
+    if len(positions) != count:
+        raise InputError(
+            f"The star list has {len(positions)} positions for {count} stamps; give one for each, "
+            "or set the option kind to frame to cut stars from these images."
+        )
+    return positions
+
+
+def _as_list(stars: Any) -> StarList | None:
+    if isinstance(stars, str | PathLike):
+        return read_star_list(Path(stars).expanduser())
+    if hasattr(stars, "colnames"):
+        if coordinates := [column for column in stars.itercols() if hasattr(column, "transform_to")]:
+            return _as_list(coordinates[0])
+        units = [getattr(stars[name], "unit", None) for name in stars.colnames]
+        plain = {name: getattr(stars[name], "value", stars[name]) for name in stars.colnames}
+        return from_table(plain, stars.colnames, units, "the table")
+    # Named columns must not be taken for (row, column) by their order.
+    if names := list(getattr(getattr(stars, "dtype", None), "names", None) or getattr(stars, "columns", ())):
+        return from_table(
+            {str(name): stars[name] for name in names}, list(map(str, names)), [""] * len(names), "the table"
+        )
+    if hasattr(stars, "transform_to"):
+        return StarList("the coordinates", sky=stars.reshape(-1))
+    return None
+
+
+def _as_array(options: LoadOptions) -> Array:
+    problem = "The option stars needs a file, a table, or a (row, column) or (frame, row, column) for each star."
+    try:
+        places = np.array(options.stars, float, ndmin=2)
+    except (TypeError, ValueError) as error:
+        raise InputError(problem) from error
+    if places.ndim != 2 or places.shape[1] not in (2, 3):
+        raise InputError(problem)
+    places[:, -2:] -= options.origin or 0
+    return places
+
+
+def _given_places(places: Array, count: int) -> list[Array]:
+    if places.shape[1] == 2:
+        return [places] * count
+    if not np.isin(places[:, 0], range(count)).all():
+        raise InputError(f"A star is on a frame that does not exist; the {count} frames count from 0.")
+    return [places[places[:, 0] == k, 1:] for k in range(count)]
+
+
+def _from_sky(sky: Any, frame: Frame) -> Array:
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
+        warnings.simplefilter("ignore")  # a distortion cannot be inverted far from its chip
+        x, y = frame.wcs.world_to_pixel(sky)
+        places = np.column_stack([y, x])
+        # There it may even fold a distant star onto the chip, so go back to the sky and compare.
+        apart = frame.wcs.pixel_to_world(x, y).separation(sky).arcsec
+    places[~(apart < (frame.pixel_scale or 1.0))] = np.nan
+    return places

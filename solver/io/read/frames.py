@@ -1,0 +1,40 @@
+"""Whole frames, opened without reading their pixels."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver.base.errors import InputError
+from solver.io.read.images import Image
+from solver.io.read.options import LoadOptions
+from solver.io.read.sources import list_sources, read_images, saved_stamps
+from solver.io.read.stamp_or_frame import holds_frames
+
+# An image of two axes. It has a name, shape, wcs and pixel_scale, and `read(rows, columns)` gives a cut-out.
+Frame = Image
+
+
+def open_frames(source: Any, **options: Any) -> list[Frame]:
+    """A frame for each chip, or none where the source holds stamps. The options are those of `load`."""
+    checked, sources = LoadOptions(**options), list_sources(source)
+    if saved_stamps(sources) is not None:
+        return []
+    images = read_images(sources, checked)
+    return as_frames(images, checked) if holds_frames(images, checked) else []
+
+
+def as_frames(images: list[Image], options: LoadOptions) -> list[Frame]:
+    """The images and the planes of the cubes, each with a name of its own."""
+    frames = []
+    for image in images:
+        if image.pixels.ndim == 2:
+            frames.append(image)
+            continue
+        axis = int(np.argmin(image.shape)) if options.stamp_axis is None else options.stamp_axis
+        if image.shape[axis] > 10_000:
+            raise InputError(f"{image.name} has {image.shape[axis]:,} frames; use at most 10,000 at a time.")
+        frames += [image.plane(axis, k) for k in range(image.shape[axis])]
+    uses = Counter(frame.name for frame in frames)
+    return [replace(f, name=f"{f.name} #{k}") if uses[f.name] > 1 else f for k, f in enumerate(frames)]

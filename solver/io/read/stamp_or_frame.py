@@ -1,0 +1,87 @@
+"""Telling from the pixels whether an image is a stamp or a frame, and along which axis a cube stacks its stamps."""
+
+import numpy as np
+
+from solver.base.ambiguity import AmbiguousInput
+from solver.base.arrays import Array, finite_median, mad_sigma
+from solver.base.limits import MAX_SIDE, MIN_SIDE
+from solver.io.read.images import Image
+from solver.io.read.options import LoadOptions
+
+_ALWAYS_STAMP = 48
+_USUALLY_STAMP = 256
+_VOTERS = 9
+
+
+def holds_frames(images: list[Image], options: LoadOptions) -> bool:
+    """Whether stars must be cut from these images. They share one verdict, so a blank stamp follows the rest."""
+    if options.kind is not None:
+        return options.kind == "frame"
+    if any(image.stacked for image in images):
+        return False
+    sides = [sorted(image.shape)[1] if image.pixels.ndim == 3 else max(image.shape) for image in images]
+    if max(sides) <= _ALWAYS_STAMP:
+        return False
+    if max(sides) > MAX_SIDE:
+        return True
+    if any(image.pixels.ndim == 3 for image in images) and max(sides) <= _USUALLY_STAMP:
+        return False
+    if options.stars is not None and len(images) == 1 and images[0].pixels.ndim == 2:
+        return True
+    voters = [
+        image if image.pixels.ndim == 2 else image.plane(int(np.argmin(image.shape)), 0)
+        for image in images[:: -(-len(images) // _VOTERS)]
+    ]
+    votes = [max(image.shape) <= MAX_SIDE and _shows_one_star(image.read()[0]) for image in voters]
+    return 2 * sum(votes) < len(votes)
+
+
+def stamp_axis(cube: Array, name: str) -> int:
+    """0, or 2 where the stamps come last.
+
+    Along an axis of the sky the light falls off on both sides of the star, and along the stamp axis it does not.
+    Where the light does not tell, square stamps do.
+    """
+    first, middle, last = cube.shape
+    if first < MIN_SIDE or last < MIN_SIDE:
+        return 0 if first <= last else 2
+    # The middle axis is one of the sky's either way, so it gives both the sky level and the star's place.
+    core = cube[:, middle // 3 : middle - middle // 3] - finite_median(cube, axis=1)[:, None]
+    light = np.nan_to_num(core).mean(axis=1)
+    first_edges, last_edges = _edge_light(light.mean(axis=1)), _edge_light(light.mean(axis=0))
+    if (middle == first) != (middle == last):
+        if middle == last:
+            return 2 if last_edges > 0.3 and last_edges > 10 * first_edges else 0
+        return 0 if first_edges > 0.3 and first_edges > 10 * last_edges else 2
+    if last_edges > 2 * first_edges:
+        return 2
+    if first_edges > 2 * last_edges or min(first_edges, last_edges) > 0.3:
+        return 0
+    raise AmbiguousInput(f"The stamps of {name}, of shape {cube.shape}, could come first or last", "stamp_axis", (0, 2))
+
+
+def _edge_light(profile: Array) -> float:
+    """The light in the outer half of a profile, over that in its inner half."""
+    quarter = len(profile) // 4
+    inner = profile[quarter:-quarter].mean()
+    outer = np.concatenate([profile[:quarter], profile[-quarter:]]).mean()
+    return float(np.clip(outer / inner, 0.01, 1)) if inner > 0 else 1.0
+
+
+def _shows_one_star(data: Array) -> bool:
+    from scipy import ndimage
+
+    sky = finite_median(data.ravel())
+    # The median takes out cosmic rays, which may outshine the star.
+    smooth = ndimage.median_filter(np.nan_to_num(data - sky), 3)
+    noise = np.nan_to_num(mad_sigma(data.ravel()))
+    sources, count = ndimage.label(smooth > max(4 * noise, 0.02 * smooth.max()), np.ones((3, 3)))
+    small = max(data.shape) <= _USUALLY_STAMP
+    if count == 0:
+        return small
+    peaks = np.sort(ndimage.maximum(smooth, sources, np.arange(1, count + 1)))
+    place = np.array(np.unravel_index(smooth.argmax(), smooth.shape)) / (np.array(smooth.shape) - 1)
+    offset = np.abs(place - 0.5).max()
+    if not small:
+        return bool(offset < 0.05 and (peaks > 0.1 * peaks[-1]).sum() == 1)
+    return bool(offset < 0.25 if count <= 2 else offset < 0.12 and (peaks > 0.25 * peaks[-1]).sum() <= 2)

@@ -1,0 +1,230 @@
+"""Lists of stars, in pixels or on the sky: CSV and other text tables, ECSV, FITS tables, .npy and DS9 regions."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from solver.base.ambiguity import AmbiguousInput
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.io.files.fits_file import open_fits
+from solver.io.files.guard import check_claim, check_readable, reading
+from solver.io.files.text_tables import DELIMITERS, as_number, bare_rows, read_lines, split_rows, ungrouped
+from solver.io.read.read_arrays import npy_pixels
+
+# Column names in lower case without punctuation, and the number of the first pixel where the names tell it.
+_PIXEL_COLUMNS = (
+    ("xwinimage", "ywinimage", 1),
+    ("ximage", "yimage", 1),
+    ("xfit", "yfit", 0),
+    ("xcentroid", "ycentroid", 0),
+    ("xpeak", "ypeak", 0),
+    *((f"x{end}", f"y{end}", None) for end in ("", "pix", "pixel", "px", "pos", "center", "centre", "c", "0")),
+    *((x, "row", None) for x in ("column", "col")),
+)
+_SKY_COLUMNS = (
+    *((f"ra{end}", f"dec{end}") for end in ("", "deg", "j2000", "icrs")),
+    *((f"ra{end}", f"de{end}") for end in ("j2000", "icrs", "deg")),
+    ("alphawinj2000", "deltawinj2000"),
+    ("alphaj2000", "deltaj2000"),
+    ("rightascension", "declination"),
+    ("skycentroidra", "skycentroiddec"),
+    ("skycoordra", "skycoorddec"),
+)
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_HEADER_WITHIN = 200
+
+
+@dataclass(frozen=True, eq=False)
+class StarList:
+    """Positions as a list gives them.
+
+    Attributes:
+        xy: (n, 2) pixel positions as written, or None.
+        origin: The number of their first pixel, where the format tells it.
+        sky: A `SkyCoord`, or None.
+    """
+
+    name: str
+    xy: Array | None = None
+    origin: int | None = None
+    sky: Any = None
+
+    def pixels(self, origin: int | None) -> Array:
+        """(row, column) from 0. `origin` overrules the format's own."""
+        if self.xy is None:
+            raise InputError(f"{self.name} gives RA and Dec, but the image has no WCS; list x and y in pixels.")
+        first = self.origin if origin is None else origin
+        if first is None:
+            raise AmbiguousInput(
+                f"{self.name} does not say whether its first pixel is 0 (Python) or 1 (FITS, DS9)", "origin", (0, 1)
+            )
+        return self.xy[:, ::-1] - first
+
+
+def read_star_list(path: Path) -> StarList:
+    """The stars of a file. A row with no position has NaN."""
+    check_readable(path)
+    with path.open("rb") as file:
+        start = file.read(6)
+    if start == b"\x93NUMPY":
+        pixels = npy_pixels(path)
+        check_claim(pixels.shape, str(path))
+        if pixels.ndim != 2 or pixels.shape[1] != 2:
+            raise InputError(f"{path} has shape {pixels.shape}; a star list needs a row of x and y for each star.")
+        return StarList(str(path), pixels[()])
+    if start == b"SIMPLE" or start.startswith(b"\x1f\x8b"):
+        with open_fits(path) as hdus:
+            tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+            for hdu in tables:
+                if _columns(hdu.columns.names):
+                    return from_table(hdu.data, hdu.columns.names, [c.unit for c in hdu.columns], str(path))
+        raise _no_columns(str(path))
+    lines = read_lines(path)
+    opening = next((line.strip() for line in lines if line.strip()), "")
+    if path.suffix.lower() == ".reg" or opening.startswith("# Region file"):
+        return _regions(lines, path)
+    return _text_table(lines, path)
+
+
+def from_table(table: Any, names: Sequence[str], units: Sequence[Any], where: str) -> StarList:
+    """The stars of any table whose columns can be had by name."""
+    columns = _columns(names)
+    if not columns:
+        raise _no_columns(where)
+    cells = {key: [str(value) for value in table[names[index]]] for key, index in columns.items()}
+    places = [f"Row {k + 1} of {where}" for k in range(len(next(iter(cells.values()))))]
+    return _parsed(cells, places, names, {key: str(units[index] or "") for key, index in columns.items()}, where)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", re.sub(r"[(\[].*", "", name.lower()))
+
+
+def _columns(names: Sequence[str]) -> dict[str, int]:
+    """The places of whichever pairs of x, y and ra, dec are among the names."""
+    keys = [_key(name) for name in names]
+    found: dict[str, int] = {}
+    for wanted, pairs in ((("x", "y"), _PIXEL_COLUMNS), (("ra", "dec"), _SKY_COLUMNS)):
+        if pair := next((pair for pair in pairs if pair[0] in keys and pair[1] in keys), None):
+            found |= {wanted[0]: keys.index(pair[0]), wanted[1]: keys.index(pair[1])}
+    return found
+
+
+def _no_columns(where: str) -> InputError:
+    return InputError(f"{where} has no columns of positions; name them x and y, or ra and dec.")
+
+
+def _text_table(lines: list[str], path: Path) -> StarList:
+    names, rows = _header_and_rows(lines, path)
+    columns = _columns(names)
+    header = [_key(name) for name in names]
+    rows = [(n, row) for n, row in rows if not row[0].startswith("#") and [_key(cell) for cell in row] != header]
+    # Neither a rule under the header nor a spreadsheet's summary is a star.
+    rows = [(n, row) for n, row in rows if not re.fullmatch(r"[-=:+` ]+", "".join(row))]
+    rows = [(n, row) for n, row in rows if _key(row[0]) not in ("total", "sum", "mean", "average", "median")]
+    for number, row in rows:
+        if any(row[len(names) :]) or len(row) <= max(columns.values()):
+            raise InputError(
+                f"Line {number} of {path} has {len(row)} values for {len(names)} columns; mend or remove it."
+            )
+    # ECSV describes its columns in comments, and other tables put a unit in brackets.
+    described = dict(re.findall(r"name: *([^,\s]+),?[\s#]*unit: *([^,}\s]+)", "\n".join(lines[:_HEADER_WITHIN])))
+    units = {k: described.get(names[i], "".join(re.findall(r"[(\[](\w+)", names[i]))) for k, i in columns.items()}
+    cells = {key: [row[index] for _, row in rows] for key, index in columns.items()}
+    return _parsed(cells, [f"Line {number} of {path}" for number, _ in rows], names, units, str(path))
+
+
+def _header_and_rows(lines: list[str], path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The column names and the rows under them. Titles and comments above the names are passed over."""
+    numbered = {int(m[1]): m[2] for line in lines if (m := re.match(r"#\s+(\d{1,4}) ([A-Z][A-Z0-9_]+)\b", line))}
+    if _columns(list(numbered.values())):  # SExtractor's ASCII_HEAD, where a name may span several columns
+        rows = list(bare_rows(lines, path))
+        width = max([*numbered, *(len(row) for _, row in rows)])
+        return [numbered.get(k + 1, "") for k in range(width)], rows
+    headers = []
+    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in DELIMITERS:
+            for _, names in split_rows([line.lstrip("# ")], delimiter, path):
+                if _columns(names) and (delimiter != " " or not re.search("[,;|]", line)):
+                    headers.append((index, delimiter, names))
+    # A title may mention x and y too, so the header is the line that has a position under it.
+    for index, delimiter, names in headers:
+        rows = list(split_rows(lines, delimiter, path, index + 1))
+        place = min(_columns(names).values())
+        first = next((row for _, row in rows if not row[0].startswith("#")), [])
+        if (index, delimiter, names) == headers[-1] or (len(first) > place and re.match(r"[-+]?\d", first[place])):
+            return names, rows
+    rows = list(bare_rows(lines, path))
+    if not rows or len(rows[0][1]) != 2 or None in map(as_number, rows[0][1]):
+        raise _no_columns(str(path))
+    return ["x", "y"], rows
+
+
+def _parsed(
+    cells: dict[str, list[str]], places: list[str], names: Sequence[str], units: dict[str, str], where: str
+) -> StarList:
+    if not places:
+        raise InputError(f"{where} lists no stars; add a row for each.")
+    if "x" in cells:
+        plain = ungrouped(cells["x"] + cells["y"], where)
+        cells = cells | {"x": plain[: len(places)], "y": plain[len(places) :]}
+    values = {
+        key: np.array([_value(cell, key, units[key], place) for cell, place in zip(column, places, strict=True)])
+        for key, column in cells.items()
+    }
+    xy = origin = sky = None
+    if "x" in values:
+        xy = np.column_stack([values["x"], values["y"]])
+        keys = [_key(name) for name in names]
+        origin = next(first for x, y, first in _PIXEL_COLUMNS if x in keys and y in keys)
+    if "ra" in values:
+        from astropy.coordinates import SkyCoord
+
+        sky = SkyCoord(values["ra"], values["dec"], unit="deg")
+    return StarList(where, xy, origin, sky)
+
+
+def _value(cell: str, key: str, unit: str, place: str) -> float:
+    """Pixels, or degrees."""
+    if cell.lower() in _MISSING:
+        return np.nan
+    value = as_number(cell if key in ("x", "y") else cell.removesuffix("\N{DEGREE SIGN}"))
+    if key in ("ra", "dec"):
+        hours = unit.lower() in ("h", "hour", "hours", "hourangle")
+        if value is not None:
+            value *= 15 if hours else np.degrees(1) if unit.lower().startswith("rad") else 1
+        elif parts := re.fullmatch(r"([-+]?)(\d{1,3})([^\d.,]+)([0-5]?\d)[^\d.,]+([0-6]?\d(?:[.,]\d*)?)\D{0,2}", cell):
+            value = int(parts[2]) + int(parts[4]) / 60 + float(parts[5].replace(",", ".")) / 3600
+            in_hours = key == "ra" and parts[3][0] not in "d\N{DEGREE SIGN}"
+            value *= (-1 if parts[1] == "-" else 1) * (15 if in_hours else 1)
+    if value is None or not abs(value) <= {"ra": 360, "dec": 90}.get(key, 1e9):
+        wanted = "a number of pixels" if key in ("x", "y") else "degrees, or the form 12:34:56.7"
+        raise InputError(f"{place} has {cell[:40]!r} for {key}; give {wanted}.")
+    return float(value)
+
+
+def _regions(lines: list[str], path: Path) -> StarList:
+    from astropy.coordinates import SkyCoord
+    from regions import Regions
+
+    # DS9's physical coordinates are its image coordinates unless the frame is binned, and are its default.
+    text = re.sub(r"(?im)^\s*physical\b", "image", "\n".join(["image", *(line.strip() for line in lines)]))
+    with reading(path, "a DS9 region file"), warnings.catch_warnings(record=True) as skipped:
+        warnings.simplefilter("always", UserWarning)
+        regions = Regions.parse(text, format="ds9")
+        centres = [region.center for region in regions if hasattr(region, "center") and region.meta.get("include", 1)]
+    if unread := [str(note.message) for note in skipped if "skipping" in str(note.message)]:
+        raise InputError(f"{path} has a region that cannot be read ({unread[0][:120].rstrip('.')}); mend or remove it.")
+    on_sky = [centre.icrs for centre in centres if isinstance(centre, SkyCoord)]
+    if not centres or 0 < len(on_sky) < len(centres):
+        raise InputError(f"{path} must mark stars with points or circles, either all in pixels or all on the sky.")
+    if on_sky:
+        return StarList(str(path), sky=SkyCoord([c.ra.deg for c in on_sky], [c.dec.deg for c in on_sky], unit="deg"))
+    return StarList(str(path), np.array([centre.xy for centre in centres], float) + 1, origin=1)

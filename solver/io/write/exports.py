@@ -1,0 +1,116 @@
+"""The PSF in the conventions of the tools that use it. Its odd sides make them all agree on the centre."""
+
+import csv
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.fit import Fit
+from solver.io.files.atomic import atomic_path
+from solver.io.files.fits_file import write_fits
+from solver.io.files.stamp_file import mark
+from solver.io.write.result_file import psf_header
+
+SAMPLINGS = ("fine", "detector")
+
+
+def to_photutils(result: Fit) -> Any:
+    """An `ImagePSF` of unit flux."""
+    from photutils.psf import ImagePSF
+
+    upsampling = result.settings.upsampling
+    return ImagePSF(result.psf * upsampling**2, oversampling=upsampling)
+
+
+def to_galsim(result: Fit) -> Any:
+    """An `InterpolatedImage` of unit flux, in arcseconds if the pixel scale is known and else in pixels."""
+    try:
+        import galsim
+    except ImportError as error:
+        raise InputError('GalSim is not installed; add it with: pip install "napari-sprite[galsim]"') from error
+
+    scale = (result.stamps.pixel_scale or 1.0) / result.settings.upsampling
+    image = galsim.Image(np.array(result.psf, np.float64), scale=scale)
+    return galsim.InterpolatedImage(image, x_interpolant=galsim.Lanczos(result.settings.kernel_radius))
+
+
+def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a PSFEx model that is constant over the field."""
+    upsampling, (rows, columns) = result.settings.upsampling, result.psf.shape
+    image = (result.psf * upsampling**2).astype(np.float32)
+    mask = fits.Column("PSF_MASK", f"{image.size}E", dim=f"({columns}, {rows}, 1)", array=image[None, None])
+    table = fits.BinTableHDU.from_columns([mask], name="PSF_DATA")
+    chi_squared = result.chi_squared[result.used & np.isfinite(result.chi_squared)]
+    cards = {
+        "LOADED": len(result.stamps),
+        "ACCEPTED": int(result.used.sum()),
+        "CHI2": float(chi_squared.mean()) if chi_squared.size else 0.0,
+        # GalSim wants a polynomial in x and y, even one of degree 0.
+        "POLNAXIS": 2,
+        **{"POLGRP1": 1, "POLNAME1": "X_IMAGE", "POLZERO1": 0.0, "POLSCAL1": 1.0},
+        **{"POLGRP2": 1, "POLNAME2": "Y_IMAGE", "POLZERO2": 0.0, "POLSCAL2": 1.0},
+        "POLNGRP": 1,
+        "POLDEG1": 0,
+        "PSF_FWHM": float(np.nan_to_num(result.shape.fwhm)),
+        "PSF_SAMP": 1 / upsampling,
+        **{"PSFNAXIS": 3, "PSFAXIS1": columns, "PSFAXIS2": rows, "PSFAXIS3": 1},
+    }
+    table.header.update(cards)
+    write_fits([fits.PrimaryHDU(), table], path, overwrite=overwrite)
+
+
+def save_image(result: Fit, path: str | PathLike[str], *, sampling: str = "fine", overwrite: bool = False) -> None:
+    """Write a plain FITS image that sums to 1: on the fine grid, or as the detector sees a star centred on a pixel."""
+    if sampling not in SAMPLINGS:
+        raise InputError(f"The sampling is {sampling!r}; choose {' or '.join(SAMPLINGS)}.")
+    upsampling = result.settings.upsampling
+    # The PSF already holds the pixel's response, so it is sampled: binning would blur it twice.
+    step = upsampling if sampling == "detector" else 1
+    row, column = (side // 2 % step for side in result.psf.shape)
+    write_psf(result, result.psf[row::step, column::step], upsampling // step, path, overwrite=overwrite)
+
+
+def write_psf(result: Fit, image: Array, upsampling: int, path: str | PathLike[str], *, overwrite: bool) -> None:
+    """Write an image of the result's PSF that is centred on index n // 2, scaled to sum to 1."""
+    header = psf_header(result, upsampling)
+    header["PSF_X0"] = (image.shape[1] // 2, "column of the centre, from 0")
+    header["PSF_Y0"] = (image.shape[0] // 2, "row of the centre, from 0")
+    mark(header, "psf")
+    write_fits([fits.PrimaryHDU(image / image.sum(), header)], path, overwrite=overwrite)
+
+
+def save_table(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a CSV row for each stamp. x and y count from 0."""
+    estimates, positions = result.estimates, result.stamps.positions
+    columns: dict[str, Any] = {
+        "stamp": range(len(result.stamps)),
+        "name": map(_as_text, result.stamps.names),
+        "x": estimates.centres[:, 1],
+        "y": estimates.centres[:, 0],
+        "flux": estimates.fluxes,
+        "sky": estimates.sky,
+        "noise": estimates.noise,
+        "snr": estimates.snr,
+        "chi_squared": result.chi_squared,
+        "used": result.used,
+        "reason": map(_as_text, estimates.reasons),
+    }
+    if positions is not None:
+        columns |= {"detector_x": positions[:, 1], "detector_y": positions[:, 0]}
+    rows = list(zip(*columns.values(), strict=True))
+    # Spreadsheets need a byte-order mark to read accents, and some other readers trip over one.
+    encoding = "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
+    with (
+        atomic_path(path, overwrite=overwrite) as temporary,
+        temporary.open("w", newline="", encoding=encoding, errors="backslashreplace") as file,
+    ):
+        csv.writer(file).writerows([list(columns), *rows])
+
+
+def _as_text(text: str) -> str:
+    """With an apostrophe before whatever a spreadsheet would run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text

@@ -1,0 +1,129 @@
+"""One FITS file that holds a whole result. docs/result-format.md describes it."""
+
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from solver.base.arrays import Array, read_only
+from solver.base.errors import InputError
+from solver.data.estimates import Estimates
+from solver.data.settings import Settings
+from solver.fit import Fit
+from solver.io.files.fits_file import header_text, json_hdu, native, open_fits, read_json, write_fits
+from solver.io.files.stamp_file import mark, saved_content, saved_hdus, stamp_extensions, stamps_from
+
+_COLUMNS = {"fluxes": "FLUX", "sky": "SKY", "noise": "NOISE", "snr": "SNR"}
+_PAIRS = {
+    "centres": ("Y", "X"),
+    "initial_centres": ("Y_INITIAL", "X_INITIAL"),
+    "sky_slopes": ("SKY_SLOPE_Y", "SKY_SLOPE_X"),
+}
+
+
+def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write the PSF as the primary image, followed by all that `open_result` needs."""
+    primary = fits.PrimaryHDU(result.psf, psf_header(result, result.settings.upsampling))
+    mark(primary.header, "result")
+    estimates = result.estimates
+    images = {
+        "FIRST_GUESS": result.first_guess,
+        "STAMPS": result.stamps.data,
+        "RESIDUALS": result.residuals,
+        "SIGMA": estimates.sigma,
+        "PIXEL_FLAGS": estimates.flags,
+    }
+    columns = {name: getattr(estimates, field) for field, name in _COLUMNS.items()}
+    for field, (y, x) in _PAIRS.items():
+        columns[y], columns[x] = getattr(estimates, field).T
+    notes = {
+        "settings": asdict(result.settings),
+        "converged": bool(result.converged),
+        "warnings": result.warnings,
+        "reasons": estimates.reasons,
+    }
+    hdus = [
+        primary,
+        *(fits.ImageHDU(values, name=name) for name, values in images.items()),
+        _table("ESTIMATES", columns),
+        _table("COSTS", {"COST": result.costs}),
+        *stamp_extensions(result.stamps),
+        json_hdu("RESULT_NOTES", notes),
+    ]
+    write_fits(hdus, path, overwrite=overwrite)
+
+
+def is_result_file(path: str | PathLike[str]) -> bool:
+    """Whether the file says that it is a saved result. It may still be damaged, or from a later version."""
+    return saved_content(Path(path).expanduser()) == "result"
+
+
+def read_fit(path: str | PathLike[str]) -> Fit:
+    """Restore what `save_result` wrote."""
+    file = Path(path).expanduser()
+    with open_fits(file) as opened:
+        if opened[0].header.get("SPRITE") != "result":
+            raise InputError(f"{file} is not a saved result; open star images with load.")
+        hdus = saved_hdus(opened, file)
+        notes, table = read_json(hdus["RESULT_NOTES"]), hdus["ESTIMATES"].data
+        arrays = {field: table[name] for field, name in _COLUMNS.items()}
+        arrays |= {field: np.column_stack([table[y], table[x]]) for field, (y, x) in _PAIRS.items()}
+        result = Fit(
+            stamps=stamps_from(hdus),
+            settings=Settings(**notes["settings"]),
+            estimates=Estimates(
+                reasons=tuple(map(str, notes["reasons"])),
+                flags=read_only(native(hdus["PIXEL_FLAGS"])),
+                sigma=read_only(native(hdus["SIGMA"])),
+                **{field: read_only(np.array(values, float)) for field, values in arrays.items()},
+            ),
+            psf=read_only(native(hdus["PRIMARY"])),
+            first_guess=read_only(native(hdus["FIRST_GUESS"])),
+            residuals=read_only(native(hdus["RESIDUALS"])),
+            costs=read_only(np.array(hdus["COSTS"].data["COST"], float)),
+            converged=bool(notes["converged"]),
+            warnings=tuple(map(str, notes["warnings"])),
+        )
+    _check_shapes(result, file)
+    return result
+
+
+def psf_header(result: Fit, upsampling: int) -> fits.Header:
+    """What a reader of the image alone should know. `upsampling` is that of the image."""
+    header = fits.Header()
+    header["OVERSAMP"] = (upsampling, "samples per detector pixel")
+    if result.stamps.pixel_scale is not None:
+        header["PIXELSCL"] = (result.stamps.pixel_scale / upsampling, "[arcsec] per sample")
+    header["NSTARS"] = (int(result.used.sum()), "stamps used")
+    shape = result.shape
+    for name, value, comment in (
+        ("E1", shape.e1, "weighted-moment ellipticity"),
+        ("E2", shape.e2, "weighted-moment ellipticity"),
+        ("FWHM", shape.fwhm, "[detector pixel] at half maximum"),
+    ):
+        if np.isfinite(value):
+            header[name] = (float(value), comment)
+    header["STAMP0"] = header_text(result.stamps.names[0])
+    for warning in result.warnings:
+        header.add_comment(header_text(f"Warning: {warning}"))
+    return header
+
+
+def _table(name: str, columns: dict[str, Array]) -> Any:
+    return fits.BinTableHDU.from_columns(
+        [fits.Column(key, "D", array=np.asarray(values, float)) for key, values in columns.items()], name=name
+    )
+
+
+def _check_shapes(result: Fit, path: Path) -> None:
+    estimates, stack = result.estimates, result.stamps.data.shape
+    if not (
+        result.psf.ndim == 2
+        and result.psf.shape == result.first_guess.shape
+        and stack == result.residuals.shape == estimates.sigma.shape == estimates.flags.shape
+        and stack[0] == len(estimates.fluxes) == len(estimates.reasons)
+    ):
+        raise InputError(f"{path} is damaged: its extensions differ in size; copy it again.")

@@ -1,0 +1,56 @@
+"""The PSF's Gaussian posterior over the whole stamp, solved by preconditioned conjugate gradients."""
+
+from copy import copy
+from itertools import islice
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.tasks import Task
+from solver.operators.conjugate import conjugate_gradients
+from solver.prior.preconditioner import Preconditioner
+from solver.prior.synthesis import Synthesis
+from solver.stars.data_term import DataTerm
+
+MOST_STEPS = 300
+SHOWN_EVERY = 5
+
+
+class Posterior:
+    """Over the prior's coefficients. A `tolerance` is the gain in chi-squared, over three steps, at which to stop."""
+
+    def __init__(self, synthesis: Synthesis, data: DataTerm, core_information: Array) -> None:
+        self.synthesis, self.data, self.steps = synthesis, data, 0
+        self._precondition = Preconditioner(synthesis, data.density, core_information)
+
+    def with_data(self, data: DataTerm) -> "Posterior":
+        """For a data term that is near enough this one to share its preconditioner."""
+        twin = copy(self)
+        twin.data = data
+        return twin
+
+    def most_probable(self, start: Array, tolerance: float) -> Task[Array]:
+        """The coefficients, yielded now and then on the way."""
+        # Solving for the change keeps float32 rounding small beside the noise.
+        _, gradient = self.data.cost_and_gradient(self.synthesis.forward(start))
+        return self.solve(-start - self.synthesis.adjoint(gradient), start, tolerance)
+
+    def rough_variance(self, gradient: Array) -> float:
+        """Of a linear function of the coefficients, by the preconditioner alone."""
+        return float(gradient @ self._precondition(gradient))
+
+    def solve(self, pull: Array, start: Array, tolerance: float) -> Task[Array]:
+        """`start` plus the posterior covariance times `pull`."""
+        synthesis, data = self.synthesis, self.data.for_this_thread()
+
+        def curvature(coefficients: Array) -> Array:
+            return np.asarray(coefficients + synthesis.adjoint(data.curvature(synthesis.forward(coefficients))))
+
+        change, gains = np.zeros_like(start), []
+        for change, gain in islice(conjugate_gradients(curvature, pull, self._precondition), MOST_STEPS):
+            gains.append(gain)
+            self.steps += 1
+            yield start + change if len(gains) % SHOWN_EVERY == 0 else None
+            if len(gains) > 3 and sum(gains[-3:]) < tolerance:
+                break
+        return np.asarray(start + change)

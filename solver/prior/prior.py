@@ -1,0 +1,122 @@
+"""The Gaussian prior on the PSF.
+
+The PSF is a filter applied to a lattice of fluxes. Those are a sum of smooth modes and an independent random value at
+each node, and both fade with radius as power laws. The filter (1 - k / cutoff) ** steepness has the shape of an optical
+transfer function. Lengths are in lattice spacings, so nothing here depends on the PSF's width in pixels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from solver.base.arrays import Array
+from solver.prior.modes import HALO, ORDERS, Modes
+
+NODES_PER_FWHM = 4.6
+# In pixels. It holds the optical cut-off of a star one pixel wide.
+UNDERSAMPLED_SPACING = 0.42
+PIVOT_RADIUS = 4.0
+CORE_RADIUS = 10.0
+CORE_NODE_RADIUS = CORE_RADIUS + 1.2
+# The order that marks a node's own random value.
+RANDOM = -2
+# The lobes lie beyond the core, so they start switched off and get their size from the wings.
+DORMANT_SIGMA = 1e-12
+
+# The hyperparameters are fitted as logarithms. Columns: start, lowest, highest; then, in the logarithm, the sigma of a
+# weak hyperprior about the start, and the largest step.
+_TABLE = np.array(
+    [
+        (0.006, 1e-7, 1.0, 3.0, 1.0),  # amplitude of the random values at the pivot radius
+        (0.01, 1e-6, 1.0, 3.0, 1.0),  # of the round rings
+        *[(0.003, 1e-6, 1.0, 2.0, 1.0)] * len(ORDERS),  # of the rings of each angular order
+        (3.0, 0.7, 12.0, 0.7, 0.5),  # radius at which the fading sets in
+        (1.6, 0.9, 4.0, 0.4, 0.3),  # half the power of the random values' fading
+        (1.6, 0.9, 4.0, 0.4, 0.3),  # and of the rings'
+        (0.4, 0.12, 0.5, 0.5, 0.12),  # cut-off, in cycles a spacing
+        (1.2, 0.8, 4.0, 0.5, 0.4),  # steepness
+        (1.5, 0.1, 3000.0, 2.5, 1.5),  # fall of the exponential factor by the highest cut-off
+    ]
+)
+START, LOWEST, HIGHEST = np.log(_TABLE[:, :3]).T
+HYPERPRIOR_SIGMA, LARGEST_STEP = _TABLE[:, 3:].T
+ENVELOPE, FILTER = range(len(_TABLE) - 3), range(len(_TABLE) - 3, len(_TABLE))
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The logarithms of the hyperparameters."""
+
+    logs: Array
+
+    @property
+    def cutoff(self) -> float:
+        return float(np.exp(self.logs[-3]))
+
+    def transfer(self, frequency: Array) -> Array:
+        steepness, decay = np.exp(self.logs[-2]), 2 * self.logs[-1]
+        return np.asarray(np.maximum(1 - frequency / self.cutoff, 0) ** steepness * np.exp(-decay * frequency))
+
+    def log_sigmas(self, radii: Array, orders: Array) -> Array:
+        """The log of the prior sigma of coefficients at these radii and of these orders."""
+        onset, random_power, ring_power = np.exp(self.logs[-6:-3])
+        fading = np.log((onset**2 + radii**2) / (onset**2 + PIVOT_RADIUS**2))
+        rings = self.logs[1 + np.maximum(orders, 0)] - ring_power * fading
+        return np.select([orders == RANDOM, orders == HALO], [self.logs[0] - random_power * fading, 0.0], rings)
+
+    def nudged(self, index: int, step: float) -> "Prior":
+        return Prior(self.logs + step * (np.arange(len(self.logs)) == index))
+
+
+def lattice_spacing(fwhm: float) -> float:
+    return max(UNDERSAMPLED_SPACING, fwhm / NODES_PER_FWHM)
+
+
+class Lattice:
+    """Nodes over a periodic box with the star on the first, and the coefficients: one a node, then one a mode.
+
+    Attributes:
+        period: The box's sides in pixels.
+        spacing: Pixels between nodes. The two axes differ slightly from it, so that both FFTs are quick.
+        nodes: (count, 2) places in spacings, in FFT order.
+        radii, orders: Of each coefficient.
+        core: The coefficients that shape the core: `core_nodes`, then the modes in `core_patterns`.
+    """
+
+    def __init__(self, stamp_shape: tuple[int, ...], wanted: float) -> None:
+        # The margin keeps the wings from wrapping round, and the core's nodes inside the box.
+        self.period = tuple(next_fast_len(int(max(side + 12 * wanted, 32 * wanted)) + 1, True) for side in stamp_shape)
+        self.shape = tuple(next_fast_len(int(0.97 * length / wanted) + 1) for length in self.period)
+        self.stamp_shape = stamp_shape
+        spacings = np.array(self.period) / self.shape
+        self.spacing = float(np.sqrt(spacings.prod()))
+        axes = (np.fft.fftfreq(n, 1 / n) * step / self.spacing for n, step in zip(self.shape, spacings, strict=True))
+        self.nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+        self.count = len(self.nodes)
+        self.modes = Modes(self.nodes)
+        self.radii = np.concatenate([np.hypot(self.nodes[:, 0], self.nodes[:, 1]), self.modes.radii])
+        self.orders = np.concatenate([np.full(self.count, RANDOM), self.modes.orders])
+
+        self.core_nodes = np.flatnonzero(self.radii[: self.count] <= CORE_NODE_RADIUS)
+        touching = np.flatnonzero((self.modes.radii <= CORE_NODE_RADIUS + 1) & ~self.modes.lobes)
+        self.core_patterns = self.modes.matrix(self.core_nodes)[:, touching]
+        self.core = np.concatenate([self.core_nodes, self.count + touching])
+
+    def sigmas(self, prior: Prior) -> Array:
+        """The prior sigma of every coefficient."""
+        sigmas = np.exp(prior.log_sigmas(self.radii, self.orders))
+        sigmas[self.count :][self.modes.lobes] = DORMANT_SIGMA
+        return np.asarray(sigmas)
+
+    def core_log_sigmas(self, prior: Prior) -> Array:
+        return prior.log_sigmas(self.radii[self.core], self.orders[self.core])
+
+    def node_fluxes(self, values: Array) -> Array:
+        """The flux at each node, from the values of all the coefficients."""
+        return np.asarray(values[: self.count] + self.modes.forward(values[self.count :]))
+
+    def core_fluxes(self, values: Array) -> Array:
+        """The same within the core, along the last axis."""
+        count = len(self.core_nodes)
+        return np.asarray(values[..., :count] + values[..., count:] @ self.core_patterns.T)

@@ -1,0 +1,53 @@
+"""Everything that comes before the recovery, and that a re-solve can reuse."""
+
+from dataclasses import dataclass
+
+from solver.base.arrays import Array
+from solver.base.tasks import Task
+from solver.data.estimates import Estimates
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
+from solver.fit import PsfModel
+from solver.operators.dictionaries import make_dictionary
+from solver.prior.adaptive import adaptive_fit
+from solver.recover.shift_and_add import denoise, median_stack, shift_and_add
+from solver.stars.data_term import DataTerm
+from solver.stars.stars import Stars
+
+DENOISING_SCALES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class FirstGuess:
+    """The final estimates, the first guess at the scale of their fluxes, and the data term that they define."""
+
+    estimates: Estimates
+    image: Array
+    data: DataTerm
+    spectral_radius: float
+    model: PsfModel | None
+
+
+def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Settings) -> Task[FirstGuess]:
+    """Refine the estimates, if any setting asks for it, and make the first guess."""
+    model: PsfModel | None = None
+    if settings.refine or settings.pixel_noise or settings.reject_outliers or settings.first_guess == "prior":
+        model = yield from adaptive_fit(stamps, estimates, fwhm, settings)
+        estimates = model.estimates
+    stars = Stars.of(stamps, estimates)
+    data = DataTerm(stars, settings.upsampling, settings.kernel_radius)
+    if model is not None and settings.first_guess == "prior":
+        guess = model.render(settings.upsampling)
+    else:
+        guess = _stacked_guess(stars, settings)
+    yield guess
+    return FirstGuess(estimates, guess, data, (yield from data.spectral_radius()), model)
+
+
+def _stacked_guess(stars: Stars, settings: Settings) -> Array:
+    if settings.first_guess == "median":
+        return median_stack(stars, settings.upsampling)
+    stack = shift_and_add(stars, settings.upsampling)
+    if settings.first_guess == "stack":
+        return stack
+    return denoise(stack, make_dictionary("starlet", stack.shape, DENOISING_SCALES))

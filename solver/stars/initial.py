@@ -1,0 +1,140 @@
+"""The estimates that need no PSF: sky, noise, centroids and aperture fluxes."""
+
+import numpy as np
+
+from solver.base.arrays import Array, finite_median
+from solver.base.errors import InputError
+from solver.data.estimates import Estimates, PixelFlag, sky_planes
+from solver.data.settings import Settings
+from solver.data.stamps import Pixel, Stamps
+from solver.stars import background, centroids
+from solver.stars.pixels import fill_gaps, nearest_pixel
+from solver.stars.saturation import saturated_pixels
+
+EXCLUDED = "left out by the user"
+NO_PIXELS = "no usable pixels"
+NO_STAR = "no star above the noise"
+
+
+def pixel_mask(pixels: tuple[Pixel, ...], shape: tuple[int, ...]) -> Array:
+    mask = np.zeros(shape, bool)
+    if pixels:
+        mask[tuple(np.transpose(pixels))] = True
+    return mask
+
+
+def given_or(given: Array | None, estimated: Array) -> Array:
+    """The user's values where there are any."""
+    return estimated if given is None else np.where(np.isnan(given), estimated, given)
+
+
+def is_given(given: Array | None, shape: tuple[int, ...]) -> Array:
+    return np.zeros(shape, bool) if given is None else ~np.isnan(given)
+
+
+def initial_estimates(stamps: Stamps, settings: Settings) -> tuple[Estimates, float]:
+    """The estimates, and the stars' rough FWHM in pixels. With no usable star it is an error."""
+    count, *shape = stamps.data.shape
+    flags = _known_flags(stamps)
+    data = np.where(flags == PixelFlag.GOOD, stamps.data, np.nan)
+    sky, slopes = background.fit_sky(data)
+    light = data - sky_planes(sky, slopes, tuple(shape))
+    # The rim tells whether there is a star; the paper's MAD over the whole stamp also counts a wide star's light.
+    rim_noise = background.robust_noise(background.rim_pixels(light))
+    rim_noise = background.with_noise_floor(np.fmin(rim_noise, 2 * background.fine_grained_noise(light)), light)
+    noise = rim_noise if settings.pixel_noise else background.with_noise_floor(background.robust_noise(data), light)
+    if stamps.errors is not None:
+        noise = finite_median(background.rim_pixels(np.where(np.isnan(data), np.nan, stamps.errors)).reshape(count, -1))
+    noise = given_or(stamps.noise, noise)
+    alive = rim_noise > 0
+    unit = np.where(alive, np.fmin(rim_noise, noise), np.inf)[:, None, None]
+
+    significance = centroids.blunt_spikes(fill_gaps(light) / unit, 1.0)
+    peaks = centroids.find_peaks(significance)
+    start = given_or(stamps.centres, peaks.pixels.astype(float))
+    vouched_for = is_given(stamps.centres, (count, 2)).all(axis=1) | np.isin(np.arange(count), stamps.keep)
+    found = alive & ((peaks.snr >= centroids.DETECTION_SNR) | vouched_for)
+    reasons = _reasons(stamps, found, data)
+    used = reasons == ""
+
+    rough = centroids.windowed_centroids(significance[used], start[used], max(peaks.filter_sigma, 1.2))
+    fwhm = centroids.typical_fwhm(significance[used], rough, peaks.filter_sigma)
+    if not settings.fit_sky:
+        sky, slopes, light = np.zeros(count), np.zeros((count, 2)), data
+    light = fill_gaps(light)
+    if settings.reject_outliers:
+        light = centroids.blunt_spikes(light, np.nan_to_num(noise))
+        saturated = saturated_pixels(data, light / unit, nearest_pixel(start), fwhm)
+        flags[saturated & ~pixel_mask(stamps.keep_pixels, data.shape)] = PixelFlag.SATURATED
+    thresholds = np.minimum(4 * noise, np.abs(light).max(axis=(1, 2)) - noise)[:, None, None]
+    bright = np.where(light >= thresholds, light, 0)
+    centres = given_or(stamps.centres, centroids.windowed_centroids(bright, start, centroids.window_sigma(fwhm)))
+
+    radius = centroids.aperture_radius(fwhm)
+    apertures = centroids.aperture_fluxes(light, centres, radius)
+    reasons = _reasons(stamps, found & (apertures > 0), data)
+    centres[~found] = np.nan
+    with np.errstate(invalid="ignore", divide="ignore"):
+        snr = apertures / (noise * np.sqrt(np.pi) * radius)
+    by_pixel = settings.pixel_noise and stamps.errors is not None
+    sigma = np.asarray(stamps.errors) if by_pixel else np.broadcast_to(noise[:, None, None], data.shape)
+    estimates = Estimates(
+        centres=centres,
+        initial_centres=centres,
+        fluxes=with_given_ratios(stamps.fluxes, apertures, reasons == ""),
+        sky=sky,
+        sky_slopes=slopes,
+        noise=noise,
+        snr=snr,
+        reasons=tuple(reasons),
+        flags=flags,
+        sigma=sigma,
+    )
+    return estimates, fwhm
+
+
+def with_given_ratios(given: Array | None, measured: Array, used: Array) -> Array:
+    """The given fluxes, brought to the scale of the measured ones: only their ratios are the user's to set."""
+    known = is_given(given, measured.shape) & used
+    if given is None or not known.any():
+        return measured
+    return given_or(given * measured[known].sum() / given[known].sum(), measured)
+
+
+def require_a_star(reasons: Array | tuple[str, ...]) -> None:
+    """Raise, with the causes, when every stamp is left out."""
+    if all(reasons):
+        causes, counts = np.unique(np.asarray(reasons, str), return_counts=True)
+        tally = "; ".join(f"{cause}: {count}" for cause, count in zip(causes, counts, strict=True))
+        advice = "put one back in" if EXCLUDED in causes else "check that the stamps are cut around stars"
+        raise InputError(f"No stamp holds a usable star ({tally}); {advice}.")
+
+
+def _known_flags(stamps: Stamps) -> Array:
+    flags = np.zeros(stamps.data.shape, np.uint8)
+    flags[pixel_mask(stamps.exclude_pixels, flags.shape)] = PixelFlag.MASKED
+    flags[np.isnan(stamps.data)] = PixelFlag.MISSING
+    if stamps.errors is not None:
+        flags[~(np.isfinite(stamps.errors) & (stamps.errors > 0))] = PixelFlag.MISSING
+    # A cut-out that runs off the chip is often padded with zeros, which would pass for noiseless sky.
+    zero = (stamps.data == 0) | (flags == PixelFlag.MISSING)
+    padding = _runs_from_edge(zero.all(axis=2))[:, :, None] | _runs_from_edge(zero.all(axis=1))[:, None, :]
+    dense = (zero & ~padding).sum(axis=(1, 2)) < 0.02 * (~padding).sum(axis=(1, 2))
+    flags[padding & dense[:, None, None]] = PixelFlag.MISSING
+    return flags
+
+
+def _runs_from_edge(lines: Array) -> Array:
+    inwards = np.logical_and.accumulate
+    return np.asarray(inwards(lines, axis=1) | inwards(lines[:, ::-1], axis=1)[:, ::-1])
+
+
+def _reasons(stamps: Stamps, has_star: Array, data: Array) -> Array:
+    reasons = np.full(len(stamps), "", object)
+    reasons[~has_star] = NO_STAR
+    reasons[np.isnan(data).all(axis=(1, 2))] = NO_PIXELS
+    reasons[list(stamps.exclude)] = EXCLUDED
+    if stamps.weights is not None:
+        reasons[(stamps.weights == 0) & (reasons == "")] = "its weight is zero"
+    require_a_star(reasons)
+    return reasons

@@ -1,0 +1,63 @@
+"""Small operations on a stack of stamps, where NaN marks a bad pixel."""
+
+import numpy as np
+
+from solver.base.arrays import Array
+
+
+def cutouts(stack: Array, middles: Array, half: int, fill: float = np.nan) -> Array:
+    """(n, 2 half + 1, 2 half + 1) boxes about whole-pixel `middles`."""
+    return boxes_at(stack, middles - half, (2 * half + 1, 2 * half + 1), fill)
+
+
+def boxes_at(stack: Array, corners: Array, shape: tuple[int, ...], fill: float = np.nan) -> Array:
+    """A box from each stamp, whose first pixel is at `corners`, with `fill` beyond the stamp."""
+    rows, columns = (corners[:, axis, None] + np.arange(side) for axis, side in enumerate(shape))
+    inside_rows, inside_columns = np.clip(rows, 0, stack.shape[1] - 1), np.clip(columns, 0, stack.shape[2] - 1)
+    boxes = stack[np.arange(len(stack))[:, None, None], inside_rows[:, :, None], inside_columns[:, None, :]]
+    return np.where((rows == inside_rows)[:, :, None] & (columns == inside_columns)[:, None, :], boxes, fill)
+
+
+def nearest_pixel(centres: Array) -> Array:
+    return np.rint(centres).astype(np.int64)
+
+
+def distances(centres: Array, shape: tuple[int, ...]) -> Array:
+    """(n, rows, columns) distance of each pixel from its stamp's centre."""
+    rows, columns = (np.arange(side) - centres[:, axis, None] for axis, side in enumerate(shape))
+    return np.asarray(np.sqrt(rows[:, :, None] ** 2 + columns[:, None, :] ** 2))
+
+
+def box_reduce(stack: Array, combine: np.ufunc = np.add) -> Array:
+    """The sum, or another reduction, over each pixel's 3 x 3 box, cut at the stamp's edge."""
+    down = stack.copy()
+    combine(down[:, 1:], stack[:, :-1], out=down[:, 1:])
+    combine(down[:, :-1], stack[:, 1:], out=down[:, :-1])
+    across = down.copy()
+    combine(across[:, :, 1:], down[:, :, :-1], out=across[:, :, 1:])
+    combine(across[:, :, :-1], down[:, :, 1:], out=across[:, :, :-1])
+    return across
+
+
+def fill_gaps(stack: Array, passes: int = 3) -> Array:
+    """Bad pixels replaced by the mean of their neighbours, working inwards; zero deep inside a hole."""
+    missing = np.isnan(stack)
+    filled = np.where(missing, 0, stack)
+    for _ in range(passes):
+        gappy = np.flatnonzero(missing.any(axis=(1, 2)))
+        part, holes = filled[gappy], missing[gappy]
+        neighbours = box_reduce((~holes).astype(np.uint8))
+        filled[gappy] = np.where(holes, box_reduce(part) / np.maximum(neighbours, 1), part)
+        missing[gappy] = holes & (neighbours == 0)
+    return filled
+
+
+def gaussian_smooth(stack: Array, sigma: float) -> Array:
+    """Each stamp filtered by a Gaussian scaled so that white noise keeps its level, up to the edges."""
+
+    def matrix(side: int) -> Array:
+        offsets = (np.arange(side)[:, None] - np.arange(side)) / sigma
+        weights = np.where(np.abs(offsets) < 5, np.exp(-(np.minimum(np.abs(offsets), 5) ** 2) / 2), 0)
+        return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True), stack.dtype)
+
+    return np.asarray(matrix(stack.shape[1]) @ stack @ matrix(stack.shape[2]).T)

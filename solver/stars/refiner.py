@@ -1,0 +1,97 @@
+"""Every stamp's estimates, improved against the PSF found so far."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.tasks import Task
+from solver.data.estimates import Estimates, PixelFlag
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
+from solver.stars import background
+from solver.stars.initial import given_or, pixel_mask, require_a_star
+from solver.stars.noise_model import NoiseModel
+from solver.stars.outliers import Jury, outlier_flags
+from solver.stars.pixels import distances
+from solver.stars.registration import Template, register
+from solver.stars.stars import Stars
+from solver.stars.vetting import misfits, verdicts
+
+# The first PSF knows only the core; further out it may be wrong by about this fraction.
+WING_DOUBT = 0.5
+# Stars go in batches of this many pixels, to bound the memory and the wait for a stop.
+BATCH_PIXELS = 150_000
+
+
+@dataclass(frozen=True, eq=False)
+class Refiner:
+    """Whatever was rejected before is judged afresh each time."""
+
+    stamps: Stamps
+    initial: Estimates
+    settings: Settings
+    noise_model: NoiseModel
+    fwhm: float
+    core_radius: float
+
+    def improve(self, estimates: Estimates, template: Template, *, whole_psf: bool) -> Task[Estimates]:
+        fresh = replace(estimates, reasons=self.initial.reasons, flags=self.initial.flags, sigma=self.initial.sigma)
+        everyone = Stars.of(self.stamps, fresh)
+        kept_pixels = pixel_mask(self.stamps.keep_pixels, self.stamps.data.shape)
+        improved = {name: np.array(getattr(fresh, name)) for name in ("centres", "fluxes", "noise", "sigma", "flags")}
+        # The first batch, which has the brightest stars, sets the noise model and the jury for all.
+        noise_model, jury, measured = None, None, []
+        batch = max(Jury.SIZE, BATCH_PIXELS // everyone.light[0].size)
+        for first in range(0, len(everyone), batch):
+            stars = everyone.pick(slice(first, first + batch))
+            trusted = np.where(estimates.flags[stars.indices] == PixelFlag.GOOD, stars.light, np.nan)
+            stars, model, change = self._fit(stars, trusted, template, whole_psf)
+            sigma = stars.sigma
+            if self.settings.pixel_noise:
+                noise_model = noise_model or self.noise_model.covering(sigma**2, model, change, trusted - model)
+                sigma = np.sqrt(noise_model.variance(sigma**2, model, change))
+            for name in ("centres", "fluxes", "noise"):
+                improved[name][stars.indices] = getattr(stars, name)
+            improved["sigma"][stars.indices] = sigma
+            yield None
+            if not self.settings.reject_outliers:
+                continue
+            doubt = sigma
+            if not whole_psf:
+                outside = distances(stars.centres, stars.shape) > 0.8 * self.core_radius
+                doubt = np.hypot(sigma, WING_DOUBT * model * outside)
+            jury = jury or Jury(stars, model, doubt, self.fwhm, template.at_detector_sampling())
+            found = outlier_flags(stars, model, doubt, jury)
+            found[kept_pixels[stars.indices]] = PixelFlag.GOOD
+            improved["flags"][stars.indices] = flags = np.maximum(fresh.flags[stars.indices], found)
+            measured.append(misfits(stars, model, sigma, flags, self.fwhm))
+            yield None
+        reasons = np.array(fresh.reasons, object)
+        if measured:
+            reasons[everyone.indices] = verdicts(np.concatenate(measured))
+            vouched_for = list(self.stamps.keep)
+            reasons[vouched_for] = np.array(fresh.reasons, object)[vouched_for]
+            require_a_star(reasons)
+        return replace(fresh, reasons=tuple(reasons), **improved)
+
+    def _fit(self, stars: Stars, trusted: Array, template: Template, whole_psf: bool) -> tuple[Stars, Array, Array]:
+        """The stars with better centres, fluxes and noise; their model; and its change over the scatter's length."""
+        settings = self.settings
+        if settings.refine:
+            half, robust = int(self.core_radius) + 1, settings.reject_outliers
+            centres, fluxes = register(replace(stars, light=trusted), template, self.noise_model, half, robust=robust)
+            stars = replace(stars, centres=centres, fluxes=fluxes)
+        model, gradient = (unit * stars.fluxes[:, None, None] for unit in template.observe(stars.centres, stars.shape))
+        if settings.pixel_noise and whole_psf and self.stamps.errors is None:
+            stars = self._with_residual_noise(stars, trusted - model)
+        return stars, model, template.length * np.sqrt(gradient[0] ** 2 + gradient[1] ** 2)
+
+    def _with_residual_noise(self, stars: Stars, residuals: Array) -> Stars:
+        """The background noise once the star's wings are gone. The fit soaks up some noise, hence the floor."""
+        measured = background.robust_noise(background.rim_pixels(residuals))
+        noise = np.fmax(measured, np.fmin(stars.noise, background.fine_grained_noise(stars.light)))
+        noise = background.with_noise_floor(noise, stars.light)
+        if self.stamps.noise is not None:
+            noise = given_or(self.stamps.noise[stars.indices], noise)
+        return replace(stars, noise=noise, sigma=np.broadcast_to(noise[:, None, None], residuals.shape))

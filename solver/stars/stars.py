@@ -1,0 +1,71 @@
+"""The usable stamps, in the form that the fits work on."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.data.estimates import Estimates, PixelFlag
+from solver.data.stamps import Stamps
+from solver.stars.initial import is_given
+
+
+@dataclass(frozen=True, eq=False)
+class Stars:
+    """Sky-subtracted stamps, brightest first, so that their order in the input cannot matter.
+
+    Attributes:
+        indices: Where each star is among the stamps.
+        light: Data minus sky; NaN for a pixel that is left out.
+        sigma: The error of each pixel.
+        weights: The user's factor on each star's weight, at most 1.
+        fixed_centres: True where the user gave the centre.
+        fixed_fluxes: True where the user gave the flux.
+    """
+
+    indices: Array
+    light: Array
+    sigma: Array
+    centres: Array
+    fluxes: Array
+    noise: Array
+    weights: Array
+    fixed_centres: Array
+    fixed_fluxes: Array
+
+    @classmethod
+    def of(cls, stamps: Stamps, estimates: Estimates) -> "Stars":
+        weights = np.ones(len(stamps)) if stamps.weights is None else stamps.weights
+        used = np.flatnonzero(estimates.used)
+        chosen = used[np.argsort(-estimates.snr[used] * np.sqrt(weights[used]), kind="stable")]
+        light = stamps.data - estimates.sky_images()
+        light[estimates.flags != PixelFlag.GOOD] = np.nan
+        return cls(
+            indices=chosen,
+            light=light[chosen],
+            sigma=estimates.sigma[chosen],
+            centres=estimates.centres[chosen],
+            fluxes=estimates.fluxes[chosen],
+            noise=estimates.noise[chosen],
+            weights=weights[chosen] / weights[chosen].max(),
+            fixed_centres=is_given(stamps.centres, (len(stamps), 2))[chosen].min(axis=1),
+            fixed_fluxes=is_given(stamps.fluxes, (len(stamps),))[chosen],
+        )
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.light.shape[1:])
+
+    def pick(self, which: Array | slice) -> "Stars":
+        return replace(self, **{field.name: getattr(self, field.name)[which] for field in fields(self)})
+
+    def in_order(self, indices: Array) -> "Stars":
+        """The stars at these places among the stamps."""
+        order = np.argsort(self.indices)
+        return self.pick(order[np.searchsorted(self.indices[order], indices)])
+
+    def best(self, count: int) -> "Stars":
+        return self.pick(slice(count))

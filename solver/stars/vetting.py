@@ -1,0 +1,86 @@
+"""Stamps that are unlike the rest: galaxies, doubles, and stars too damaged to place."""
+
+import numpy as np
+
+from solver.base.arrays import Array, mad_sigma
+from solver.data.estimates import PixelFlag
+from solver.stars.centroids import window_sigma
+from solver.stars.pixels import cutouts, fill_gaps, nearest_pixel
+from solver.stars.stars import Stars
+
+FEWEST_TO_COMPARE = 3
+THRESHOLD = 5.0
+# Stars of one field may differ in their moments by this much, however alike the others happen to be.
+NATURAL_SPREAD = 0.006
+FEW_STARS_SPREAD = 0.06
+WORST_MISFIT = 8.0
+MOST_MASKED = 0.8
+
+WIDER = "wider than the other stars: a galaxy, a double or a saturated star"
+NARROWER = "narrower than the other stars: a cosmic ray or a hot pixel"
+STRETCHED = "more stretched than the other stars: a double or a galaxy"
+POOR_FIT = "fits the PSF far worse than the other stars"
+DAMAGED = "too little of its core is usable"
+
+
+def odd_sizes(stars: Stars, fwhm: float) -> Array:
+    """True for stars whose raw moments stand out. It needs no PSF, so it picks the stars to make the first one from."""
+    window = window_sigma(fwhm)
+    shapes, weights, light = _shape_filters(stars, window, fill_gaps(stars.light))
+    total = np.maximum((weights * light).sum(axis=(1, 2)), 1e-3 * stars.fluxes)
+    moments = (shapes * light).sum(axis=(2, 3)) / total
+    errors = stars.noise * np.sqrt((shapes**2).sum(axis=(2, 3))) / total
+    holes = (weights * np.isnan(cutouts(stars.light, nearest_pixel(stars.centres), light.shape[1] // 2))).max((1, 2))
+    return np.asarray((np.abs(_deviations(moments, errors)) > 4).any(axis=0) | (holes > 0.7))
+
+
+def misfits(stars: Stars, model: Array, sigma: Array, flags: Array, fwhm: float) -> Array:
+    """A row for each star: the share of its light that is masked, its core's chi-squared, then the size and two
+    stretches of its residual, and their errors."""
+    residuals = np.where(flags == PixelFlag.COSMIC_RAY, 0, np.nan_to_num(stars.light - model))
+    shapes, weights, misfit = _shape_filters(stars, window_sigma(fwhm), residuals)
+    middles, half = nearest_pixel(stars.centres), misfit.shape[1] // 2
+    light, errors = (
+        cutouts(model, middles, half, 0),
+        cutouts(np.where(np.isnan(stars.light), 0, sigma), middles, half, 0),
+    )
+    lost = cutouts(flags != PixelFlag.GOOD, middles, half, True)
+    masked_share = (lost * np.abs(light)).sum(axis=(1, 2)) / np.abs(light).sum(axis=(1, 2))
+    kept = weights * ~lost
+    squares = (kept * (misfit / np.where(lost, np.inf, errors)) ** 2).sum(axis=(1, 2))
+    total = np.maximum((weights * light).sum(axis=(1, 2)), 1e-3 * stars.fluxes)
+    # Blind to the flux, whose fit depends on the shape.
+    shapes -= ((shapes * light).sum(axis=(2, 3)) / total)[..., None, None] * weights
+    moments = (shapes * misfit).sum(axis=(2, 3)) / total
+    noise = np.sqrt(np.square(shapes * errors).sum(axis=(2, 3))) / total
+    return np.column_stack([masked_share, squares / np.maximum(kept.sum(axis=(1, 2)), 1e-9), *moments, *noise])
+
+
+def verdicts(measured: Array) -> Array:
+    """Why each star should go, or "", from every star's `misfits`."""
+    reasons = np.full(len(measured), "", object)
+    masked_share, squares = measured[:, :2].T
+    reasons[masked_share > MOST_MASKED] = DAMAGED
+    if len(measured) >= FEWEST_TO_COMPARE:
+        reasons[squares > WORST_MISFIT * max(1.0, np.median(squares))] = POOR_FIT
+        size, *stretch = _deviations(measured[:, 2:5].T, measured[:, 5:].T)
+        reasons[np.hypot(*stretch) > THRESHOLD + 0.5] = STRETCHED
+        reasons[size > THRESHOLD] = WIDER
+        reasons[size < -THRESHOLD] = NARROWER
+    return reasons
+
+
+def _shape_filters(stars: Stars, window: float, stack: Array) -> tuple[Array, Array, Array]:
+    """Filters for size and the two stretches, their Gaussian window, and the boxes of `stack` that they apply to."""
+    half, middles = int(np.ceil(3.5 * window)), nearest_pixel(stars.centres)
+    offsets = (np.arange(-half, half + 1) - (stars.centres - middles)[:, :, None]) / window
+    y, x = offsets[:, 0, :, None], offsets[:, 1, None, :]
+    weights = np.exp(-(x**2 + y**2) / 2)
+    return np.array([x**2 + y**2, x**2 - y**2, 2 * x * y]) * weights, weights, cutouts(stack, middles, half, fill=0)
+
+
+def _deviations(moments: Array, errors: Array) -> Array:
+    """Each star's distance from the median, in units of its own error and the spread between stars."""
+    floor = NATURAL_SPREAD + FEW_STARS_SPREAD / moments.shape[1]
+    spread = np.maximum(mad_sigma(moments), floor)[:, None]
+    return np.asarray((moments - np.median(moments, axis=1, keepdims=True)) / np.hypot(errors, spread))

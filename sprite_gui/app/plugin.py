@@ -1,0 +1,93 @@
+"""The reader, writer and samples that napari's manifest names."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sprite_gui.samples import SAMPLES, sample_path
+from sprite_gui.session.loading import PATHS
+
+LayerData = tuple[Any, ...]
+
+
+def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
+    """Our reader, for files of a kind that we open and for folders of FITS files."""
+    from solver.io.read.sources import SUFFIXES
+
+    def is_ours(path: Path) -> bool:
+        if path.is_dir():
+            return any(path.glob("*.[fF][iI][tT]*"))
+        return path.name.lower().endswith(tuple(SUFFIXES))
+
+    return read if all(map(is_ours, _as_paths(path))) else None
+
+
+def read(path: str | list[str]) -> list[LayerData]:
+    """In a window, hand the files to the workbench, which reads them without stalling. Otherwise return an image."""
+    paths = _as_paths(path)
+    if (workbench := _workbench_in_window()) is None:
+        return [_image(paths, paths[0].name)]
+    workbench.queue(paths)
+    return [(None,)]
+
+
+def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Write "Iterations" as the whole result, and any other image as plain FITS.
+
+    napari's save dialog has already asked before replacing a file.
+    """
+    from astropy.io import fits
+
+    from solver.io.files.atomic import atomic_path
+    from sprite_gui.canvas.layers import RESULT
+
+    if (result := attributes.get("metadata", {}).get(RESULT)) is not None:
+        result.save(path, overwrite=True)
+    else:
+        image = np.asarray(data[0] if attributes.get("multiscale") else data)
+        with atomic_path(path, overwrite=True) as temporary:
+            fits.PrimaryHDU(image.astype(np.uint8) if image.dtype == bool else image).writeto(temporary, overwrite=True)
+    return [path]
+
+
+def _sample(key: str) -> Callable[[], list[LayerData]]:
+    def open_sample() -> list[LayerData]:
+        _workbench_in_window()
+        return [_image([sample_path(key)], SAMPLES[key])]
+
+    return open_sample
+
+
+paper_30db, paper_10db, dirty, sharp, frame = map(_sample, SAMPLES)
+
+
+def _as_paths(path: str | list[str]) -> list[Path]:
+    return [Path(name) for name in (path if isinstance(path, list) else [path])]
+
+
+def _image(paths: list[Path], name: str) -> LayerData:
+    import solver
+    from solver.io.read.frames import open_frames
+    from solver.io.write.result_file import is_result_file
+
+    if len(paths) == 1 and is_result_file(paths[0]):
+        data = solver.open_result(paths[0]).psf
+    else:
+        frames = open_frames(paths)
+        data = np.asarray(frames[0].pixels) if frames else solver.load(paths).data
+    return data, {"name": name, "rgb": False, "metadata": {PATHS: paths}}, "image"
+
+
+def _workbench_in_window() -> Any:
+    """The workbench of the current napari window, opened if need be; None if there is no window."""
+    if "napari._qt.qt_main_window" not in sys.modules:
+        return None
+    import napari
+
+    from sprite_gui.app.launch import show_workbench
+
+    viewer = napari.current_viewer()
+    return None if viewer is None else show_workbench(viewer)

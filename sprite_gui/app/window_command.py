@@ -1,0 +1,51 @@
+"""`sprite [FILE...]`: open the window."""
+
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+from solver.base.errors import InputError
+from solver.commands import COMMANDS
+from solver.commands.parsing import (
+    Parser,
+    add_load_options,
+    add_settings,
+    load_options_from,
+    settings_from,
+    settings_were_given,
+)
+from sprite_gui.app.display import require_display
+
+
+def main(arguments: list[str]) -> int:
+    parsed = make_parser().parse_intermixed_args(arguments)
+    settings = settings_from(parsed) if settings_were_given(parsed) else None
+    for path in parsed.files:
+        if not os.path.exists(path):
+            raise InputError(f"{path} is neither a file nor a command ({', '.join(COMMANDS)}); check its name.")
+    require_display("use 'sprite solve FILE... -o OUT.fits', or run under xvfb-run")
+    from sprite_gui.app.launch import open_window
+
+    return open_window(
+        parsed.files,
+        solve=parsed.solve or parsed.snapshot is not None,
+        snapshot_folder=parsed.snapshot,
+        settings=settings,
+        load_options=load_options_from(parsed),
+    )
+
+
+def make_parser() -> Parser:
+    commands = "\n".join(f"  sprite {name:<11} {text}" for name, text in COMMANDS.items())
+    parser = Parser(
+        "sprite",
+        f"Open the window, to recover a telescope's PSF from star images.\n\nother commands:\n{commands}",
+        usage="%(prog)s [FILE...] [options]",
+    )
+    parser.add_argument("files", nargs="*", metavar="FILE", help="stamps, frames, a folder or a saved result")
+    parser.add_argument("--solve", action="store_true", help="solve at once; with no files, the first sample")
+    parser.add_argument("--snapshot", type=Path, metavar="FOLDER", help="solve, save the result and a picture, exit")
+    parser.add_argument("--version", action="version", version=f"napari-sprite {version('napari-sprite')}")
+    add_settings(parser)
+    add_load_options(parser)
+    return parser

@@ -1,0 +1,101 @@
+"""Dragging a centroid and painting a mask on the mosaic."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from magicgui.widgets import ComboBox, SpinBox
+from qtpy.QtWidgets import QLabel
+
+from solver.base.arrays import Array
+from solver.data.estimates import PixelFlag
+from solver.data.stamps import Pixel
+from sprite_gui.canvas.mosaic import Mosaic
+from sprite_gui.kit.controls import button, row
+from sprite_gui.session import edits
+from sprite_gui.session.controller import Controller
+
+SELECT, MOVE, PAINT, ERASE = "Select stamps", "Drag centroids", "Paint mask", "Erase mask"
+HINTS = {
+    SELECT: "Click a stamp to select it; scroll to zoom.",
+    MOVE: "Drag a centroid to hold it there.",
+    PAINT: "Drag over pixels to leave them out.",
+    ERASE: "Drag over marked pixels to use them.",
+}
+
+
+class StampEditor:
+    """The stroke in hand only changes what is drawn. It becomes one edit when the mouse is let go."""
+
+    def __init__(self, controller: Controller, redraw: Callable[[], None]) -> None:
+        self._controller, self._state, self._redraw = controller, controller.state, redraw
+        self._pixels: set[Pixel] = set()
+        self._moved: tuple[int, Array] | None = None
+        self.mode = ComboBox(
+            choices=list(HINTS), tooltip="What the mouse does on the stamps. Edits count at the next run."
+        )
+        self.brush = SpinBox(value=1, min=1, max=25, tooltip="The width of the brush, in pixels.")
+        self.brush.native.setFixedWidth(84)
+        self.undo_button = button("Undo", "Take back the last edit of the stamps.", controller.undo)
+        self._brush_row = row(QLabel("Brush"), self.brush.native)
+        self.controls = row(self.undo_button, self._brush_row, self.mode.native)
+        self.mode.changed.connect(self._follow)
+        self._state.events.estimates.connect(self._follow)
+        self._show_controls()
+
+    @property
+    def is_painting(self) -> bool:
+        return self.mode.value in (PAINT, ERASE)
+
+    def flags(self, mosaic: Mosaic, flags: Array) -> Array:
+        """The flags of this page, with the stroke in hand."""
+        shown = mosaic.on_page(flags).copy()
+        for index, y, x in self._pixels:
+            if index in mosaic.indices and shown[index - mosaic.indices.start, y, x] != PixelFlag.MISSING:
+                shown[index - mosaic.indices.start, y, x] = PixelFlag.MASKED * (self.mode.value == PAINT)
+        return shown
+
+    def centres(self, centres: Array) -> Array:
+        """The centres, with the one in hand where the mouse is."""
+        if self._moved is not None:
+            centres = centres.copy()
+            centres[self._moved[0]] = self._moved[1]
+        return centres
+
+    def drag(self, mosaic: Mosaic, path: list[Array], is_over: bool) -> None:
+        """Follow the mouse along `path`, of which only the last step is new."""
+        if self.is_painting:
+            self._pixels |= _stroke(mosaic, path[-2:][0], path[-1], self.brush.value)
+        elif (grabbed := mosaic.pixel_at(path[0])) is not None and np.any(path[-1] != path[0]):
+            origin = mosaic.origins[grabbed[0] - mosaic.indices.start]
+            self._moved = grabbed[0], np.clip(path[-1] - origin, 0, mosaic.stamp_shape - 1)
+        if is_over:
+            pixels, moved, self._pixels, self._moved = self._pixels, self._moved, set(), None
+            if pixels:
+                self._controller.edit(edits.mask_pixels if self.mode.value == PAINT else edits.unmask_pixels, pixels)
+            elif moved is not None:
+                self._controller.edit(edits.move_centre, *moved)
+        self._redraw()
+
+    def _follow(self) -> None:
+        self._pixels, self._moved = (set(), None) if self._state.estimates is None else (self._pixels, self._moved)
+        self._show_controls()
+        self._redraw()
+
+    def _show_controls(self) -> None:
+        self.mode.enabled = self._state.estimates is not None
+        self._brush_row.setVisible(self.is_painting)
+        self.undo_button.setVisible(self._controller.can_undo)
+
+
+def _stroke(mosaic: Mosaic, start: Array, end: Array, width: int) -> set[Pixel]:
+    """The pixels that a round brush covers between two positions."""
+    reach = np.arange(width) - (width - 1) / 2
+    brush = np.array([offset for offset in itertools.product(reach, reach) if np.hypot(*offset) <= width / 2])
+    line = np.linspace(start, end, 2 + int(2 * np.abs(end - start).max()))
+    covered = np.unique(np.floor(line[:, None] + brush + 0.5).astype(int).reshape(-1, 2), axis=0)
+    offsets = covered - mosaic.origins[:, None]
+    cells, points = np.nonzero(np.all((offsets >= 0) & (offsets < mosaic.stamp_shape), axis=2))
+    return {
+        (mosaic.indices[k], y, x) for k, (y, x) in zip(cells.tolist(), offsets[cells, points].tolist(), strict=True)
+    }

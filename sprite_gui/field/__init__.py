@@ -1,1 +1,0 @@
-"""The PSF across a detector, in the window."""

@@ -1,0 +1,100 @@
+"""Colour maps and contrast limits. The stretch is in the colour map, so layers keep their true values."""
+
+import math
+from functools import cache
+
+import numpy as np
+from napari.utils.colormaps import Colormap, ensure_colormap
+from napari.utils.theme import get_theme
+
+from solver.base.arrays import Array
+from solver.data.estimates import PixelFlag
+
+TRANSPARENT = (0.0, 0.0, 0.0, 0.0)
+# Where asinh turns from linear to logarithmic, as a fraction of the range. The display resolves about 1/1000.
+SOFTENINGS = (0.003, 0.01, 0.03, 0.1, 0.3)
+
+# These read on both themes' backgrounds.
+BLUE = "#2f8fe8"
+ORANGE = "#e08214"
+GREEN = "#2aa862"
+RED = "#f0504f"
+GREY = "#8c939c"
+
+FLAG_STYLES = {
+    PixelFlag.MISSING: ("no data", "#40608c"),
+    PixelFlag.MASKED: ("masked", "#b070e8"),
+    PixelFlag.COSMIC_RAY: ("cosmic ray", RED),
+    PixelFlag.NEIGHBOUR: ("neighbour", GREEN),
+    PixelFlag.SATURATED: ("saturated", "#20d0d0"),
+    PixelFlag.OUTLIER: ("outlier", "#e060b0"),
+}
+
+
+def asinh_colormap(base: str, softening: float) -> Colormap:
+    """`base` with an asinh stretch, using the nearest of a few softenings so that napari's list stays short."""
+    wanted = math.log(max(softening, SOFTENINGS[0]))
+    return _asinh_colormap(base, min(SOFTENINGS, key=lambda option: abs(math.log(option) - wanted)))
+
+
+@cache
+def _asinh_colormap(base: str, softening: float) -> Colormap:
+    shades = np.linspace(0, 1, 48)
+    controls = np.sinh(shades * np.arcsinh(1 / softening))
+    return Colormap(
+        ensure_colormap(base).map(shades),
+        controls=controls / controls[-1],
+        name=f"{base} asinh {softening:g}",
+        nan_color=TRANSPARENT,
+    )
+
+
+def is_dark(theme: str) -> bool:
+    return sum(get_theme(theme).canvas.as_rgb_tuple()[:3]) < 3 * 128
+
+
+@cache
+def error_colormap(*, dark: bool, signed: bool = True) -> Colormap:
+    """Blue below zero and red above, with zero in the colour of the canvas."""
+    shades = (
+        ["#bfe6ff", "#2f7fd0", "#111318", "#d9532c", "#ffe0b0"]
+        if dark
+        else ["#14457f", "#5a9fd0", "#f3f3f3", "#e5775c", "#8c0d25"]
+    )
+    name = f"{'signed' if signed else 'absolute'}, {'dark' if dark else 'light'}"
+    return Colormap(shades if signed else shades[2:], name=name, nan_color=TRANSPARENT)
+
+
+@cache
+def flag_colormap() -> Colormap:
+    """One see-through colour for each `PixelFlag`, for limits half a step outside their numbers."""
+    shades = [FLAG_STYLES[flag][1] + "d0" if flag else "#00000000" for flag in PixelFlag]
+    # Neighbours are wide, and should be seen through their mark.
+    shades[PixelFlag.NEIGHBOUR] = FLAG_STYLES[PixelFlag.NEIGHBOUR][1] + "60"
+    shades[PixelFlag.MISSING] = FLAG_STYLES[PixelFlag.MISSING][1]
+    return Colormap(shades, interpolation="zero", name="reasons for rejection")
+
+
+def round_up(value: float) -> float:
+    """The next round number, which the colour bar can label. 1 for anything that is not positive."""
+    if not 0 < value < math.inf:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(value))
+    # A bar from -8 to 8 would be labelled at zero alone.
+    return decade * next(step for step in (1, 2, 3, 4, 5, 6, 10) if step * decade >= value * (1 - 1e-9))
+
+
+def finite_percentile(values: Array, percent: float) -> float:
+    """A percentile of the finite values; 0 if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(np.percentile(finite, percent)) if finite.size else 0.0
+
+
+def sky_stretch(pixels: Array, peak: float) -> tuple[tuple[float, float], Colormap]:
+    """Limits and a grey stretch that show both the noise of the sky and a star as bright as `peak`."""
+    sky = finite_percentile(pixels, 50)
+    sigma = sky - finite_percentile(pixels, 16)
+    high = round_up(peak) if abs(sky) < 0.5 * peak else sky + round_up(peak - sky)
+    # The sky is drawn dark grey, so that a stamp stands out from the canvas.
+    low = sky - max(3 * sigma, (high - sky) * SOFTENINGS[0] / 2)
+    return (low, high), asinh_colormap("gray", 6 * sigma / (high - low))

@@ -1,0 +1,51 @@
+"""Numbers and results as text."""
+
+import math
+
+from solver.checks.uncertainty import Spread
+from sprite_gui.session.solving import Solution
+
+UNKNOWN = "n/a"
+SIGMA, TIMES = "\N{GREEK SMALL LETTER SIGMA}", "\N{MULTIPLICATION SIGN}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A short form that suits any unit."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if 10 ** (digits - 1) <= abs(value) < 100_000:
+        return f"{value:.0f}"
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def fixed(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else UNKNOWN
+
+
+def with_error(value: float, error: float | None, places: int, sign: str = "") -> str:
+    """The value to `places` decimals, or with its error to two digits of that."""
+    if error is None or not (0 < error < math.inf and math.isfinite(value)):
+        return fixed(value, f"{sign}.{places}f")
+    places = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:{sign}.{places}f} ± {error:.{places}f}"
+
+
+def measures(solution: Solution, spread: Spread | None = None) -> dict[str, list[str]]:
+    """The numbers that describe a result, by name. A length is in pixels, then in arcseconds where they are known."""
+    shape, scale = solution.shape, solution.shape.pixel_scale
+
+    def length(name: str) -> list[str]:
+        value, error = getattr(shape, name), getattr(spread, name, None)
+        texts = [f"{with_error(value, error, 3)} px"]
+        if scale is not None:
+            places = max(0, 3 - math.floor(math.log10(scale)))
+            texts.append(f"{with_error(value * scale, error and error * scale, places)}″")
+        return texts
+
+    values = {"FWHM": length("fwhm"), "size": length("size")}
+    values |= {name: [with_error(getattr(shape, name), getattr(spread, name, None), 4, "+")] for name in ("e1", "e2")}
+    values["χ²"] = [fixed(solution.chi_squared, ".2f")]
+    if solution.truth_error is not None:
+        values["true error"] = [fixed(solution.truth_error, ".2%")]
+    return values

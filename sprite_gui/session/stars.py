@@ -1,0 +1,82 @@
+"""Whole frames, and the stars chosen on them. No Qt here."""
+
+import math
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+import solver
+from solver.base.ambiguity import AmbiguousInput
+from solver.base.arrays import Array
+from solver.base.errors import InputError
+from solver.data.stamps import Stamps
+from solver.io.find.cutting import frame_of
+from solver.io.find.star_finding import Candidates, find_stars
+from solver.io.read.frames import Frame
+
+MAX_PICTURE_SIDE = 4608
+STRETCH_SAMPLES = 250_000
+SAME_STAR_PIXELS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class StarField:
+    """A frame, everything found on it, and the (row, column) of the `stars` to cut. `data` is what it was read from."""
+
+    data: Any
+    frame: Frame
+    candidates: Candidates
+    stars: Array
+
+    @property
+    def is_chosen(self) -> Array:
+        """Which candidates are among the stars."""
+        distances, _ = KDTree(self.stars).query(self.candidates.positions)
+        return np.asarray(distances <= SAME_STAR_PIXELS)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Every `step`-th pixel of a frame, and a `sample` small enough to choose a stretch from at once."""
+
+    pixels: Array
+    step: int
+    sample: Array
+
+
+def picture_of(frame: Frame) -> Picture:
+    step = math.ceil(max(frame.shape) / MAX_PICTURE_SIDE)
+    pixels = np.array(frame.pixels[::step, ::step], dtype=np.float32)
+    return Picture(pixels, step, pixels.ravel()[:: max(1, pixels.size // STRETCH_SAMPLES) | 1])
+
+
+def star_list(fields: tuple[StarField, ...]) -> list[tuple[int, float, float]]:
+    """The stars as (frame, row, column), for `solver.load`."""
+    return [(k, float(row), float(column)) for k, field in enumerate(fields) for row, column in field.stars]
+
+
+def find_fields(
+    frames: list[Frame], data: Any, options: Mapping[str, Any]
+) -> Generator[str, None, tuple[tuple[StarField, ...], Stamps | None, str]]:
+    """The frames with their stars, the stamps that `solver.load` cuts, and why it cut none if so."""
+
+    yield "Finding stars…"
+    stamps, problem = None, ""
+    try:
+        stamps = solver.load(data, **options)
+    except AmbiguousInput:
+        raise
+    except InputError as error:
+        # The frame is still shown, so that the user can mark stars by hand.
+        problem = str(error)
+    fields = []
+    for frame in frames:
+        yield f"Measuring the sources on {frame.name}…"
+        stars = np.empty((0, 2))
+        if stamps is not None and stamps.positions is not None:
+            stars = stamps.positions[[frame_of(name) == frame.name for name in stamps.names]]
+        fields.append(StarField(data, frame, find_stars(frame, size=options.get("size")), stars))
+    return tuple(fields), stamps, problem

@@ -1,0 +1,152 @@
+"""Runs a generator on a napari worker thread, and hands only its newest value to the main thread."""
+
+import atexit
+import logging
+import threading
+import time
+import weakref
+from collections import deque
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any
+
+from napari.qt.threading import FunctionWorker
+from qtpy.QtCore import QObject, QThreadPool, QTimer
+
+from solver.base.errors import InputError
+
+POLL_MILLISECONDS = 15
+REST_TO_STALL_RATIO, MAX_REST_SECONDS = 3, 1.5
+# A cancelled job holds its thread until its next yield, and must not make the new one queue.
+MIN_THREADS = 8
+
+Job = Generator[Any, None, Any]
+
+
+_exiting = threading.Event()
+
+
+@atexit.register
+def _end_jobs() -> None:
+    """A worker that outlived Qt would end with a traceback."""
+    _exiting.set()
+    if (pool := QThreadPool.globalInstance()) is not None:
+        pool.waitForDone()
+
+
+def call(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Job:
+    """A job that makes one plain call."""
+    yield from ()
+    return function(*args, **kwargs)
+
+
+def sentence(error: BaseException) -> str:
+    """What to tell the user about an error. Unexpected ones are also logged with their traceback."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this; use fewer or smaller stamps, or a lower upsampling."
+    logging.getLogger("sprite_gui").error("Unexpected error", exc_info=error)
+    return f"This failed unexpectedly ({type(error).__name__}: {error}). The log has the details."
+
+
+@dataclass
+class _Mailbox:
+    """What one job has produced. The worker only writes to it, so it never touches a widget that may be gone."""
+
+    newest: deque[Any] = field(default_factory=lambda: deque(maxlen=1))
+    returned: list[Any] = field(default_factory=list)
+    raised: list[BaseException] = field(default_factory=list)
+
+    def fail(self, error: BaseException) -> None:
+        self.raised.append(error)
+
+
+@dataclass
+class _Generation:
+    """Counts starts and cancellations. It outlives the runner, so a job can still see that it is stale."""
+
+    number: int = 0
+
+    def advance(self, *_: Any) -> None:
+        self.number += 1
+
+
+def _drain(job: Job, mailbox: _Mailbox, generation: _Generation, number: int) -> None:
+    while generation.number == number and not _exiting.is_set():
+        try:
+            mailbox.newest.append(next(job))
+        except StopIteration as end:
+            mailbox.returned.append(end.value)
+            return
+    job.close()
+
+
+class Runner(QObject):
+    """Runs one job at a time. Starting another, cancelling, or deleting the runner drops the one in hand."""
+
+    def __init__(self, parent: QObject, on_error: Callable[[BaseException], None]) -> None:
+        super().__init__(parent)
+        self._on_error = on_error
+        self._generation = _Generation()
+        self._mailbox = _Mailbox()
+        self._on_yield: Callable[[Any], None] | None = None
+        self._on_return: Callable[[Any], None] | None = None
+        self._last_poll = self._rest_until = 0.0
+        self._timer = QTimer(self)
+        self._timer.setInterval(POLL_MILLISECONDS)
+        self._timer.timeout.connect(self._deliver)
+        # Only a bound method is safe here: the garbage collector may empty a partial or a closure before Qt calls it.
+        self.destroyed.connect(self._generation.advance)
+        weakref.finalize(self, self._generation.advance)
+
+    @property
+    def is_running(self) -> bool:
+        return self._timer.isActive()
+
+    def start(
+        self,
+        job: Job,
+        *,
+        on_yield: Callable[[Any], None] | None = None,
+        on_return: Callable[[Any], None] | None = None,
+    ) -> None:
+        """Run `job`. The callbacks run on the main thread; `on_yield` skips values that a newer one has overtaken."""
+        self.cancel()
+        self._on_yield, self._on_return = on_yield, on_return
+        worker = FunctionWorker(_drain, job, self._mailbox, self._generation, self._generation.number)
+        worker.errored.connect(self._mailbox.fail)
+        pool = QThreadPool.globalInstance()
+        if pool is not None and pool.maxThreadCount() < MIN_THREADS:
+            pool.setMaxThreadCount(MIN_THREADS)
+        worker.start()
+        self._last_poll = self._rest_until = time.perf_counter()
+        self._timer.start()
+
+    def cancel(self) -> Any:
+        """Drop the job at once; its thread ends at its next yield. Returns the newest undelivered value, if any."""
+        undelivered = self._mailbox.newest
+        self._generation.advance()
+        self._timer.stop()
+        self._mailbox = _Mailbox()
+        self._on_yield = self._on_return = None
+        return undelivered.pop() if undelivered else None
+
+    def _deliver(self) -> None:
+        mailbox, on_return = self._mailbox, self._on_return
+        # Painting holds the interpreter's lock, so after a long paint the job gets some time to itself.
+        now = time.perf_counter()
+        lateness, self._last_poll = now - self._last_poll - 2 * POLL_MILLISECONDS / 1000, now
+        if lateness > 0:
+            self._rest_until = min(max(self._rest_until, now) + REST_TO_STALL_RATIO * lateness, now + MAX_REST_SECONDS)
+        if mailbox.raised:
+            self.cancel()
+            self._on_error(mailbox.raised[0])
+        elif mailbox.returned:
+            self.cancel()
+            if on_return is not None:
+                on_return(mailbox.returned[0])
+        elif mailbox.newest and self._on_yield is not None and now >= self._rest_until:
+            self._on_yield(mailbox.newest.pop())

@@ -1,1 +1,0 @@
-"""The tools for teaching: a simulator, a guided tour and the paper's experiment."""

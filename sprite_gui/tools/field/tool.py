@@ -1,0 +1,196 @@
+"""The dock that maps the workbench's frames, and saves and opens fields."""
+
+import shutil
+import tempfile
+import weakref
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, LineEdit, PushButton, SpinBox
+from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
+
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps
+from solver.field.file import output_paths
+from solver.field.resume import Store
+from solver.field.run import MAX_GRID_SIDE, Plan, share_done
+from sprite_gui.kit.colours import ORANGE, RED
+from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, may_replace, row, thin_progress_bar
+from sprite_gui.session.worker import Runner, call, sentence
+from sprite_gui.tools.field import jobs
+from sprite_gui.tools.field.jobs import Shown, Subject
+from sprite_gui.tools.field.view import FieldView
+from sprite_gui.widgets.run_step import RUN_STYLE
+
+NOTHING_TO_MAP = "Open a frame, or stamps with positions, under step 1."
+
+
+class FieldTool(QWidget):
+    def __init__(self, workbench: Any) -> None:
+        super().__init__()
+        self._controller, self._state, self._canvas = workbench.controller, workbench.state, workbench.canvas
+        self._mapper, self._reader, self._saver = (Runner(self._controller, self._on_error) for _ in range(3))
+        self._subject: Subject | None = None
+        self._node_name = ""
+        self._awaits_picture = False
+        folder = Path(tempfile.mkdtemp(prefix="sprite-field-"))
+        self._store = Store(folder / "parts")
+        self._remove_folder = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self.view = FieldView(self._canvas, self._controller.new_runner(), self.open_node)
+        self._canvas.add(self.view)
+        self._lay_out()
+        self._state.events.source.connect(self._follow_source)
+        workbench.closed.connect(self._on_closed)
+        self._follow_source()
+
+    def open_file(self, path: Path) -> None:
+        self._mapper.start(call(jobs.read_maps, path), on_return=partial(self._on_finished, text=f"Opened {path.name}"))
+        self._awaits_picture = True
+        self._say(f"Reading {path.name}…")
+
+    def open_node(self, index: int) -> None:
+        """Hand a node's stars to the workbench, and solve them there."""
+        one, shown = self.view.current, self.view.shown
+        if one is None or one.outline is None or shown is None:
+            return
+        node = one.nodes[index]
+        if flag := one.outline.flags[index] or (node and node.flag):
+            self._say(f"Node {index} has no PSF ({flag}).")
+            return
+        y, x = one.outline.grid.positions[index]
+        hand_over = partial(
+            self._hand_over, f"Node {index} of {one.outline.name}, at x = {x:.0f}, y = {y:.0f}", shown.settings
+        )
+        self._reader.start(call(jobs.node_stamps, one, index, shown.settings), on_return=hand_over)
+
+    def _lay_out(self) -> None:
+        nodes: dict[str, Any] = {"value": 4, "min": 2, "max": MAX_GRID_SIDE}
+        self.across = SpinBox(label="Nodes in x", tooltip="More nodes follow finer changes, and take longer.", **nodes)
+        self.up = SpinBox(label="Nodes in y", tooltip="The outer nodes lie on the frame's edges.", **nodes)
+        self.automatic = CheckBox(
+            value=True, text="Choose the radius", tooltip="Take the radius that best predicts left-out stars."
+        )
+        self.radius = SpinBox(
+            value=500,
+            min=1,
+            max=1_000_000,
+            step=50,
+            label="Radius",
+            tooltip="A node uses the stars within this many pixels.",
+        )
+        self.scheduler = LineEdit(label="Cluster", tooltip="The address of a Dask scheduler, as in tcp://host:8786.")
+        self.scheduler.native.setPlaceholderText("this machine")
+        fields: list[Any] = [self.across, self.up, self.automatic, self.radius, self.scheduler]
+        self._form = Container(widgets=fields)
+        self._form.margins = (0, 0, 0, 0)
+        WheelGuard(self._form.native)
+        self.map_button = PushButton(text="Map", tooltip="Recover the PSF at each node, with the settings of step 3.")
+        self.map_button.native.setStyleSheet(RUN_STYLE)
+        self.stop_button = PushButton(text="Stop", tooltip="Stop now. Map then goes on from the finished nodes.")
+        self.save_button = PushButton(text="Save…", tooltip="Write the maps and their table; photutils reads the file.")
+        self.map_button.changed.connect(self._map)
+        self.stop_button.changed.connect(self._stop)
+        self.save_button.changed.connect(self._save)
+        self.automatic.changed.connect(self._follow)
+        self.progress = thin_progress_bar()
+        self.subject, self.message, self.warnings = Note(), Note(), ScrollingNote(ORANGE)
+        buttons = row(self.map_button.native, self.stop_button.native, self.save_button.native)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 6, 4)
+        for widget in (self.subject, self._form.native, buttons, self.progress, self.message, self.warnings):
+            layout.addWidget(widget)
+        layout.addStretch(1)
+
+    def _follow_source(self) -> None:
+        """A node that was opened does not take the place of the data that it came from."""
+        if not self._node_name or self._state.source.name != self._node_name:
+            self._subject = Subject.of(self._state)
+        self.subject.say(NOTHING_TO_MAP if self._subject is None else f"Map the PSF across {self._subject.name}.")
+        self._follow()
+
+    def _follow(self) -> None:
+        is_busy, shown = self._mapper.is_running or self._saver.is_running, self.view.shown
+        self._form.native.setEnabled(not is_busy)
+        self.radius.native.setEnabled(not self.automatic.value)
+        self.map_button.enabled = self._subject is not None and not is_busy
+        self.stop_button.enabled = self._mapper.is_running
+        self.save_button.enabled = shown is not None and shown.finished is not None and not is_busy
+
+    def _say(self, text: str, accent: str = "") -> None:
+        self.message.set_accent(accent)
+        self.message.say(text)
+        self._follow()
+
+    def _map(self) -> None:
+        self._follow_source()
+        if self._subject is None:
+            return
+        plan = Plan(
+            self._state.settings,
+            (self.up.value, self.across.value),
+            None if self.automatic.value else self.radius.value,
+        )
+        job = jobs.make_maps(self._subject, plan, self._store, self.scheduler.value.strip() or None)
+        self._mapper.start(job, on_yield=self._on_progress, on_return=partial(self._on_finished, text="Done"))
+        self._awaits_picture = True
+        self.progress.setValue(0)
+        self.warnings.say("")
+        self._say("Finding the stars, and how their PSF changes…")
+
+    def _stop(self) -> None:
+        self._mapper.cancel()
+        self._say("Stopped. Map goes on from here.")
+
+    def _on_progress(self, shown: Shown) -> None:
+        if shown is self.view.shown or not shown.maps:
+            return
+        self.progress.setValue(round(100 * share_done(shown.maps)))
+        if shown.drawable:
+            self.view.set_maps(shown)
+            nodes = [node for each in shown.maps for node in each.nodes]
+            self._say(f"{sum(node is not None for node in nodes)} of {len(nodes)} nodes are done…")
+            self._show_once()
+
+    def _on_finished(self, shown: Shown, text: str) -> None:
+        assert shown.finished is not None
+        maps = shown.finished.maps
+        self.view.set_maps(shown)
+        self._show_once()
+        self.progress.setValue(100)
+        solved = sum(not node.flag for each in maps for node in each.nodes)
+        detail = f"from the stars within {maps[0].radius:g} pixels" if len(maps) == 1 else f"on {len(maps)} maps"
+        self._say(f"{text}: {solved} nodes, {detail}.")
+        doubts = [f"{f'{each.name}: ' * (len(maps) > 1)}{warning}" for each in maps for warning in each.warnings]
+        self.warnings.say("\n".join(f"⚠ {doubt}" for doubt in (*shown.finished.failures, *doubts)))
+
+    def _show_once(self) -> None:
+        """Turn to the map when it first appears, but not away from a node that the user has opened since."""
+        if self._awaits_picture:
+            self._awaits_picture = False
+            self._canvas.show(self.view.name)
+
+    def _hand_over(self, name: str, settings: Settings, stamps: Stamps) -> None:
+        self._follow_source()
+        self._node_name, self._state.settings = name, settings
+        self._controller.open_data(stamps, name, solve=True)
+
+    def _save(self) -> None:
+        if self.view.shown is None or (finished := self.view.shown.finished) is None:
+            return
+        unasked = QFileDialog.Option.DontConfirmOverwrite
+        name, _ = QFileDialog.getSaveFileName(self, "Save the field", "field.fits", "*.fits", options=unasked)
+        if not name:
+            return
+        path = Path(name if name.lower().endswith(".fits") else f"{name}.fits")
+        taken = [each.name for each in output_paths(path, len(finished.maps)) if each.exists()]
+        if not taken or may_replace(self, taken):
+            job = call(finished.save, path, overwrite=bool(taken))
+            self._saver.start(job, on_return=lambda _: self._say(f"Saved {path}."))
+            self._say(f"Saving {path.name}…")
+
+    def _on_error(self, error: BaseException) -> None:
+        self._say(sentence(error), RED)
+
+    def _on_closed(self) -> None:
+        self._remove_folder()

@@ -1,0 +1,99 @@
+"""What a teaching tool shows, as plain values that a worker thread can make."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.measure.profiles import mtf
+from sprite_gui.kit.colours import GREY, RED, round_up
+
+NYQUIST = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """An image centred on the origin.
+
+    Attributes:
+        sampling: Its samples to one unit of the canvas, which for a PSF is a detector pixel.
+        limit: The top of the colour bar, and for "signed" and "pupil" minus its bottom.
+        look: "psf" and "sky" have an asinh stretch. "signed" fades into the canvas at zero, and "pupil" does not.
+    """
+
+    title: str
+    image: Array
+    sampling: float
+    limit: float
+    look: Literal["psf", "signed", "sky", "pupil"] = "psf"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A curve or a set of points. Those with a name are in the legend."""
+
+    name: str
+    x: Array
+    y: Array
+    colour: str
+    style: Literal["solid", "dashed", "dots"] = "solid"
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A plot. `log` names its logarithmic axes."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    log: str = ""
+    equal_axes: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Slide:
+    """Pictures in `rows` rows, zoomed to `width` units of the canvas, with charts below and a caption above."""
+
+    pictures: tuple[Picture, ...]
+    charts: tuple[Chart, ...]
+    caption: str
+    width: float
+    rows: int = 1
+
+
+def plain_limit(value: float) -> float:
+    """The nearest of 1, 2 and 5 times a power of ten: a short colour bar labels no other limit well."""
+    decade = 10.0 ** np.floor(np.log10(round_up(value)))
+    return float(min(decade * np.array([0.5, 1, 2, 5, 10]), key=lambda limit: abs(limit - value)))
+
+
+def pictures(images: dict[str, Array], sampling: float, look: Literal["psf", "signed"] = "psf") -> tuple[Picture, ...]:
+    """Images by title, on one colour scale. That of errors suits the middling one, so the worst may saturate."""
+    peaks = [np.abs(image).max() for image in images.values()]
+    limit = plain_limit(np.median(peaks)) if look == "signed" else round_up(max(peaks))
+    return tuple(Picture(title, image, sampling, limit, look) for title, image in images.items())
+
+
+def segment(name: str, x: tuple[float, float], y: tuple[float, float], colour: str = GREY) -> Series:
+    """A straight line."""
+    return Series(name, np.array(x), np.array(y), colour)
+
+
+def transfer_chart(upsampling: int, *psfs: tuple[str, Array, str]) -> Chart:
+    """The MTF of each (name, image, colour), against the detector's Nyquist frequency."""
+    curves = []
+    for name, image, colour in psfs:
+        frequencies, values = mtf(image, upsampling)
+        shown = frequencies <= max(1.0, frequencies[values > 1e-3].max())
+        curves.append(Series(name, frequencies[shown], values[shown], colour))
+    limit = segment("Nyquist frequency", (NYQUIST, NYQUIST), (0, 1), RED)
+    return Chart("Modulation transfer", "cycles per detector pixel", "contrast kept", (*curves, limit))
+
+
+def phase_chart(offsets: Array, colour: str) -> Chart:
+    """Where stars fall within a pixel, from their (row, column) offsets from its middle."""
+    edge = Series("", np.array([-1, 1, 1, -1, -1]) / 2, np.array([-1, -1, 1, 1, -1]) / 2, GREY)
+    stars = Series("", offsets[:, 1], offsets[:, 0], colour, "dots")
+    return Chart("Star centres within a pixel", "x (pixels)", "y (pixels)", (edge, stars), equal_axes=True)

@@ -1,0 +1,58 @@
+"""The PSF beside its one-sigma error, with the checks of the fit below."""
+
+import numpy as np
+
+from sprite_gui.canvas.reconstruction import PSF_SOFTENING, core_focus, fine_placement
+from sprite_gui.canvas.view import Focus, View
+from sprite_gui.kit import colours
+from sprite_gui.tools.check_plots import CheckPlots
+from sprite_gui.widgets.workbench import Workbench
+
+SIGMAS_SHOWN = 4.0
+
+
+class TrustView(View):
+    name = "Trust"
+    tooltip = "The one-sigma map, the residuals against the noise, the encircled energy and the MTF."
+    side_by_side = True
+    is_optional = True
+    redraw_on = ("result", "spread")
+
+    def __init__(self, workbench: Workbench) -> None:
+        super().__init__(workbench.canvas)
+        self._error_bars = workbench.error_bars
+        self.plots = self.panel = CheckPlots(workbench.controller, self.viewer)
+        self.state.events.spread_progress.connect(self._on_progress)
+
+    def is_available(self) -> bool:
+        return self.state.result is not None
+
+    def opened(self) -> None:
+        self._error_bars.start()
+
+    def draw(self) -> Focus:
+        result, spread, solution = self.state.result, self.state.spread, self.state.solution
+        assert result is not None and solution is not None
+        placement = fine_placement(result.psf, result.settings.upsampling)
+        images = {"PSF": (result.psf, colours.asinh_colormap("inferno", PSF_SOFTENING))}
+        if spread is not None:
+            images["One-sigma error"] = (spread.psf, colours.asinh_colormap("viridis", 0.1))
+        for name, (image, colormap) in images.items():
+            self.layers.image(name, image, limits=(0.0, colours.round_up(image.max())), colormap=colormap, **placement)
+        if spread is not None and solution.result is result and solution.truth is not None:
+            ratio = np.divide(result.psf - solution.truth, spread.psf, np.zeros_like(spread.psf), where=spread.psf > 0)
+            colormap = colours.error_colormap(dark=colours.is_dark(self.viewer.theme))
+            limits = (-SIGMAS_SHOWN, SIGMAS_SHOWN)
+            self.layers.image("True error / sigma", ratio, limits=limits, colormap=colormap, **placement)
+        return core_focus(result.psf, result.settings.upsampling, solution.first_guess_shape.fwhm)
+
+    def caption(self) -> str:
+        if self.state.spread is not None:
+            return "The error holds the noise, the prior's bias and the scatter between stars. Asinh stretch."
+        if self.state.spread_progress is not None:
+            return f"Working out the one-sigma map and the error bars: {self.state.spread_progress:.0%}"
+        return "Press <b>Error bars</b>, below, for the one-sigma map."
+
+    def _on_progress(self) -> None:
+        if self.canvas.current is self:
+            self.canvas.changed.emit()

@@ -1,1 +1,0 @@
-"""Judging a result: its error bars and its checks."""

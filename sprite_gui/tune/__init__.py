@@ -1,1 +1,0 @@
-"""Choosing the settings: live solves, the history of runs, and the sweep."""

@@ -1,0 +1,41 @@
+"""The entries of the Tools menu. Each is imported only when the user opens it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tool:
+    """A dock or a view that opens on demand.
+
+    Attributes:
+        widget: "module:class" of a QWidget or a `View`, whose one argument is the `Workbench`.
+        area: Where it docks: "left", "right" or "bottom", as a tab of any dock already there. A view has "canvas",
+            and needs a result.
+    """
+
+    title: str
+    tooltip: str
+    widget: str
+    area: str = "left"
+
+
+FIELD_MAP = Tool("Field map", "Map the PSF across a detector.", "sprite_gui.tools.field.tool:FieldTool")
+
+TOOLS: list[Tool] = [
+    Tool("Trust", "Error bars, and checks of the fit.", "sprite_gui.tools.trust_view:TrustView", "canvas"),
+    Tool("History", "Compare two runs, or go back to one.", "sprite_gui.tools.history_view:HistoryView", "canvas"),
+    Tool("Sweep", "Find the best kappa and dictionary.", "sprite_gui.tools.sweep_view:SweepView", "canvas"),
+    FIELD_MAP,
+    Tool(
+        "Simulator", "Make stars from a telescope of your own.", "sprite_gui.tools.teach.simulator:Simulator", "right"
+    ),
+    Tool(
+        "Guided tour", "See why super-resolution works, a step at a time.", "sprite_gui.tools.teach.tour:Tour", "right"
+    ),
+    Tool(
+        "Experiment",
+        "Repeat the paper's comparison of methods over SNR.",
+        "sprite_gui.tools.teach.experiment:ExperimentTool",
+        "right",
+    ),
+]

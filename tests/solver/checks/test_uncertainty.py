@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import solver
+from solver.checks.uncertainty import MEASURES, iterate_uncertainty
+from solver.measure.compare import aligned_truth
+from solver.simulate import Seeing, Telescope
+
+
+def pulls(scene, result, spread):
+    truth = solver.measure_shape(scene.stamps.truth.image, upsampling=scene.stamps.truth.upsampling)
+    return [(getattr(result.shape, name) - getattr(truth, name)) / getattr(spread, name) for name in MEASURES]
+
+
+def test_the_bars_and_the_map_match_the_true_errors(observe):
+    shapes, pixels = [], []
+    for seed in range(12):
+        scene = observe(Telescope(), seed, count=5, size=(21, 23), snr=(10.0, 30.0)[seed % 2])
+        result = solver.reconstruct(scene.stamps)
+        spread = solver.uncertainty(result)
+        shapes.append(pulls(scene, result, spread))
+        pixels.append(((result.psf - aligned_truth(scene.stamps.truth, result.psf, 2)) / spread.psf)[15:28, 17:30])
+    # 48 pulls fix their RMS to about 10%.
+    assert np.sqrt(np.mean(np.square(shapes))) == pytest.approx(1, abs=0.3)
+    assert np.mean(np.abs(pixels) < 1) == pytest.approx(0.68, abs=0.1)
+
+
+def test_the_bars_of_the_published_method_cover_its_bias(observe):
+    scene = observe(Telescope(), count=4, size=(40, 44), snr=10.0)
+    paper = solver.reconstruct(scene.stamps, solver.Settings.paper())
+    spread = solver.uncertainty(paper)
+    assert spread.size > 2 * solver.uncertainty(solver.reconstruct(scene.stamps)).size
+    assert np.abs(pulls(scene, paper, spread)).max() < 3
+
+
+def test_scatter_between_stars_gives_the_error_of_their_mean(observe, random):
+    widths = random.normal(2.5, 0.1, 16)
+    seeings = [Seeing(fwhm=width, ghost=0.0, spike=0.0) for width in widths]
+    data = [observe(seeing, seed, count=1, snr=50.0).stamps.data[0] for seed, seeing in enumerate(seeings)]
+    spread = solver.uncertainty(solver.reconstruct(np.array(data)))
+    assert spread.fwhm == pytest.approx(np.std(widths, ddof=1) / 4, rel=0.4)
+
+
+def test_a_saved_result_has_the_same_bars(clean_result, tmp_path):
+    clean_result.save(tmp_path / "psf.fits")
+    ours, reopened = solver.uncertainty(clean_result), solver.uncertainty(solver.open_result(tmp_path / "psf.fits"))
+    np.testing.assert_array_equal(reopened.psf, ours.psf)
+    assert reopened.fwhm == ours.fwhm
+
+
+def test_it_reports_rising_progress_often_enough_to_be_stopped(clean_result):
+    progress = list(iterate_uncertainty(clean_result))
+    assert len(progress) > 50
+    assert np.all(np.diff(progress) >= 0) and 0.9 < progress[-1] <= 1

@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from qtpy.QtWidgets import QFileDialog
+
+import solver
+from solver.field.grid import Grid
+from sprite_gui.tools import FIELD_MAP
+from sprite_gui.tools.field.drawing import smooth_map, whiskers
+from tests.solver.field.scenes import QUICK, SHAPE, star_frame
+
+SAVED = Path(__file__).parents[2] / "solver" / "field" / "field_v1.fits"
+
+
+def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch):
+    tool = user.tool(FIELD_MAP.title)
+    assert not tool.map_button.enabled
+    fits.writeto(tmp_path / "<b>.fits", star_frame())
+    user.drop(tmp_path / "<b>.fits")
+    user.state.settings, tool.across.value, tool.up.value = QUICK, 4, 3
+    user.press(tool.map_button)
+    user.wait(lambda: "FWHM (pixels)" in user.visible)
+    user.press(tool.stop_button)
+    user.wait()
+    # It fills in as nodes finish.
+    assert 0 < np.isnan(user.layers["FWHM (pixels)"].data).mean() < 1
+    assert not tool.save_button.enabled
+    user.press(tool.map_button)
+    user.wait()
+    assert tool.message.text().startswith("Done: 12 nodes")
+    assert "&lt;b&gt;.fits" in user.bench.view_bar.caption.text()
+    assert {"Mapped frame", "Nodes", "Ellipticity whiskers", "Residual whiskers"} <= set(user.visible)
+    # At mid height the stars are stretched along y on the left, and along x on the right.
+    left, right = np.abs(user.layers["Ellipticity whiskers"].data[[4, 7], 1])
+    assert left[0] > 3 * left[1]
+    assert right[1] > 3 * right[0]
+    assert len(user.layers["Residual whiskers"].data) > 40
+    tool.view.residuals.click()
+    user.wait()
+    assert "Residual whiskers" not in user.visible
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "field"), ""))
+    user.press(tool.save_button)
+    user.wait()
+    shape = solver.open_field(tmp_path / "field.fits").maps[0].nodes[7].shape
+    assert tool.view.plots.table.item(7, 4).text() == f"{shape.e1:+.4f}"
+
+    user.click_canvas((SHAPE[0] / 2, SHAPE[1]))
+    assert user.state.source.name.startswith("Node 7 of <b>.fits")
+    assert user.state.result.shape.e1 == pytest.approx(shape.e1, abs=1e-5)
+    assert "Iterations" in user.visible
+    assert tool.subject.text() == "Map the PSF across <b>.fits."
+
+
+def test_a_dropped_field_opens_and_so_do_its_nodes(user):
+    user.drop(SAVED)
+    (saved,) = solver.open_field(SAVED).maps
+    np.testing.assert_array_equal(user.layers["Nodes"].data, saved.positions)
+    assert user.bench.canvas.current.name == "Field"
+    user.click_canvas(saved.positions[1])
+    assert user.state.result.settings == saved.settings
+    assert user.state.result.shape.e1 == pytest.approx(saved.nodes[1].shape.e1, abs=0.02)
+
+
+def test_a_damaged_field_gives_a_sentence(user, tmp_path):
+    (tmp_path / "cut.fits").write_bytes(SAVED.read_bytes()[:20_000])
+    user.drop(tmp_path / "cut.fits")
+    assert "is truncated" in user.bench.tools[FIELD_MAP.title].message.text()
+
+
+def test_closing_mid_run_ends_the_work(user):
+    user.open(star_frame())
+    tool = user.tool(FIELD_MAP.title)
+    user.press(tool.map_button)
+    assert tool.stop_button.enabled
+    user.bench.close()
+    assert not user.bench.controller.is_busy
+    assert not tool._store.folder.parent.exists()
+
+
+def test_a_whisker_lies_along_the_long_axis():
+    (line,) = whiskers(np.array([[5.0, 9.0]]), np.array([[0.0, 0.2]]), 10 * np.sqrt(2))
+    np.testing.assert_allclose(line, [[4, 8], [6, 10]])
+
+
+def test_the_fwhm_map_leaves_a_missing_node_blank():
+    image = smooth_map(Grid((2, 3), (0, 0), (10, 20)), np.array([1, 2, np.nan, 1, 2, 3]))
+    assert np.isnan(image[0, -1])
+    assert image[-1, -1] == 3
+    assert image[0, image.shape[1] // 4] == pytest.approx(1.5, abs=0.02)
