@@ -1,27 +1,59 @@
 """Recover a telescope's point-spread function from undersampled star images."""
 
-from solver.base.errors import InputError
-from solver.checks.uncertainty import uncertainty
-from solver.data.settings import Settings
-from solver.data.stamps import Stamps
-from solver.field.file import open_field
-from solver.field.run import map_field
-from solver.io.load import load
-from solver.measure.shape import measure_shape
-from solver.pipeline import iterate, reconstruct
-from solver.result import Result, open_result
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "InputError",
-    "Result",
-    "Settings",
-    "Stamps",
-    "iterate",
-    "load",
-    "map_field",
-    "measure_shape",
-    "open_field",
-    "open_result",
-    "reconstruct",
-    "uncertainty",
-]
+# Each name is imported on first use, since SciPy, astropy and numba take over a second to load.
+_HOMES = {
+    "AmbiguousInput": "base.ambiguity",
+    "Field": "field.file",
+    "FieldMap": "field.maps",
+    "InputError": "base.errors",
+    "PixelFlag": "data.estimates",
+    "Result": "result",
+    "Settings": "data.settings",
+    "Shape": "measure.shape",
+    "Spread": "checks.uncertainty",
+    "Stamps": "data.stamps",
+    "Step": "step",
+    "iterate": "pipeline",
+    "load": "io.load",
+    "map_field": "field.run",
+    "measure_shape": "measure.shape",
+    "open_field": "field.file",
+    "open_result": "result",
+    "reconstruct": "pipeline",
+    "uncertainty": "checks.uncertainty",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from solver.base.ambiguity import AmbiguousInput as AmbiguousInput
+    from solver.base.errors import InputError as InputError
+    from solver.checks.uncertainty import Spread as Spread
+    from solver.checks.uncertainty import uncertainty as uncertainty
+    from solver.data.estimates import PixelFlag as PixelFlag
+    from solver.data.settings import Settings as Settings
+    from solver.data.stamps import Stamps as Stamps
+    from solver.field.file import Field as Field
+    from solver.field.file import open_field as open_field
+    from solver.field.maps import FieldMap as FieldMap
+    from solver.field.run import map_field as map_field
+    from solver.io.load import load as load
+    from solver.measure.shape import Shape as Shape
+    from solver.measure.shape import measure_shape as measure_shape
+    from solver.pipeline import iterate as iterate
+    from solver.pipeline import reconstruct as reconstruct
+    from solver.result import Result as Result
+    from solver.result import open_result as open_result
+    from solver.step import Step as Step
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

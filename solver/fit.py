@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.base.doubt import Doubt
 from solver.data.estimates import Estimates, PixelFlag
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -34,7 +35,7 @@ class Fit:
         residuals: Data minus model, like `stamps.data`.
         costs: The objective after each step of the recovery.
         converged: Whether the last pass met the stopping rule.
-        warnings: Sentences; empty when all is well.
+        warnings: Sentences, each with a `kind`; empty when all is well.
     """
 
     stamps: Stamps
@@ -45,7 +46,7 @@ class Fit:
     residuals: Array = field(repr=False)
     costs: Array = field(repr=False)
     converged: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
     # It is not saved, and a stack of stamps has none.
     _model: PsfModel | None = field(default=None, repr=False)
 

@@ -69,7 +69,10 @@ class Step:
             _model=None if self._start is None else self._start.model,
             _reusable=self._start,
         )
-        return replace(result, warnings=stamps.warnings + doubts(result, finished=self.stage == "done"))
+        before = self._image if self._start is None else self._start.image
+        added_light = float(self._allowed(self._image).sum() / before.sum() - 1) if before.sum() > 0 else 0.0
+        found = doubts(result, finished=self.stage == "done", added_light=added_light)
+        return replace(result, warnings=stamps.warnings + found)
 
     def _allowed(self, image: Array) -> Array:
         return np.maximum(image, 0) if self._settings.positivity else image

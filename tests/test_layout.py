@@ -1,7 +1,11 @@
 import ast
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import solver
 
@@ -39,8 +43,28 @@ def test_qt_is_imported_only_through_qtpy():
     assert importers("sprite_gui", QT_BINDINGS) == []
 
 
-def test_importing_the_solver_loads_no_heavy_package():
-    run_without(WINDOW_PACKAGES | QT_BINDINGS | {"matplotlib", "photutils", "dask", "galsim"}, "import solver")
+@pytest.mark.parametrize("words", [["--help"], ["solve", "--help"], ["field", "--help"]])
+def test_the_help_and_the_import_load_no_heavy_package(words):
+    heavy = {"astropy", "scipy", "numba", "matplotlib", "photutils", "dask", "galsim"}
+    code = "import solver; from sprite_gui.app.dispatcher import main; sys.exit(main())"
+    run_without(WINDOW_PACKAGES | QT_BINDINGS | heavy, code, *words)
+
+
+def test_every_public_name_is_there():
+    assert all(getattr(solver, name).__name__ == name for name in solver.__all__)
+    assert set(solver.__all__) <= set(dir(solver)) and not hasattr(solver, "missing")
+
+
+def test_it_solves_where_nothing_can_be_cached(tmp_path):
+    # Files stand where the folders would be, since permissions do not stop root.
+    shutil.copytree(ROOT / "solver", tmp_path / "solver", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in ("solver/operators/__pycache__", "home"):
+        (tmp_path / blocked).touch()
+    env = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "XDG"))}
+    code = "import solver.pipeline as p; p.warm_up(); print(p.__file__)"
+    env["HOME"] = str(tmp_path / "home")
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path, env=env)
+    assert done.stdout.startswith(str(tmp_path)), done.stderr
 
 
 def test_the_solve_command_needs_no_qt(sample_data, tmp_path):

@@ -16,10 +16,10 @@ class AmbiguousInput(InputError):
     """
 
     def __init__(self, problem: str, option: str, choices: Sequence[Any]) -> None:
-        super().__init__(problem, option, tuple(choices))
+        super().__init__(f"{problem}; set {option} to {' or '.join(map(repr, choices))}.")
         self.problem = problem
         self.option = option
         self.choices = tuple(choices)
 
-    def __str__(self) -> str:
-        return f"{self.problem}; set {self.option} to {' or '.join(map(repr, self.choices))}."
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem, self.option, self.choices)

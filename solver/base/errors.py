@@ -1,5 +1,25 @@
 """The one error that bad input raises."""
 
+import re
+from collections.abc import Callable
+
+# Characters of Unicode's private use area, which set an option's name apart from a file's.
+_OPEN, _CLOSE = "\ue000", "\ue001"
+
+
+def option(name: str) -> str:
+    """An option's name for the message of an `InputError`, marked so that a command can show it as a flag."""
+    return f"the option {_OPEN}{name}{_CLOSE}"
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message says what is wrong, where, and what to do."""
+
+    def __init__(self, message: str = "") -> None:
+        self._marked = str(message)
+        super().__init__(self.worded(str))
+
+    def worded(self, spell: Callable[[str], str]) -> str:
+        """The message, with the name of each option passed through `spell`."""
+        text = re.sub(f"^t(?=he option {_OPEN})", "T", self._marked)
+        return re.sub(f"{_OPEN}(\\w+){_CLOSE}", lambda marked: spell(marked[1]), text)

@@ -43,15 +43,20 @@ def edited(stamps: Stamps, parsed: argparse.Namespace) -> Stamps:
     if parsed.clear_edits:
         stamps = replace(stamps, **NO_EDITS)
     changes: dict[str, Any] = {}
-    for name in NO_EDITS:
-        entries, old = getattr(parsed, name), getattr(stamps, name)
-        if not entries:
-            continue
-        if name in _STAMP_LISTS:
-            changes[name] = (*old, *entries)
-        elif name in _PIXEL_LISTS:
-            changes[name] = (*old, *((k, y, x) for k, x, y in entries))
-        else:
+    for ending in ("", "_pixels"):
+        out, kept = (
+            {(e[0], e[2], e[1]) if ending else e for e in getattr(parsed, verb + ending) or ()}
+            for verb in ("exclude", "keep")
+        )
+        if out & kept:
+            raise InputError(f"{flag('exclude' + ending)} and {flag('keep' + ending)} name the same one; choose which.")
+        # A flag overrules the opposite edit in a saved file.
+        for name, added, removed in ((f"exclude{ending}", out, kept), (f"keep{ending}", kept, out)):
+            if added or removed:
+                changes[name] = tuple(set(getattr(stamps, name)) - removed | added)
+    for name in _VALUES:
+        if entries := getattr(parsed, name):
+            old = getattr(stamps, name)
             blank = np.full((len(stamps), 2) if name == "centres" else len(stamps), 1 if name == "weights" else np.nan)
             changes[name] = np.array(blank if old is None else old, float)
             for k, *values in entries:

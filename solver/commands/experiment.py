@@ -1,6 +1,5 @@
 """`sprite experiment`: repeat the paper's experiment, and write its figures and tables."""
 
-import os
 import sys
 from contextlib import closing
 from dataclasses import fields, replace
@@ -39,14 +38,9 @@ def make_parser() -> Parser:
     add("--snr", dest="snrs", type=float, nargs="+", metavar="DB", help="signal-to-noise ratios [10 15 ... 40]")
     add("--size", type=int, metavar="N", help="side of the stamps [84]")
     add("--seed", type=int, metavar="N", help="seed of the shifts and the noise [0]")
-    add("--workers", type=int, default=_usable_cores(), metavar="N", help="processes [one for each core]")
+    add("--workers", type=int, metavar="N", help="processes [one for each core]")
     add("--overwrite", action="store_true", help="replace files that exist")
     return parser
-
-
-def _usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, 61)  # the most that a process pool takes on Windows
 
 
 def _pixel_errors(findings: Findings) -> list[str]:

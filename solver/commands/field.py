@@ -8,20 +8,19 @@ import numpy as np
 
 import solver
 from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
-from solver.field.chips import MAX_STARS
-from solver.field.file import output_paths
-from solver.field.maps import FieldMap
 
 _BAR_WIDTH = 30
 
 
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_intermixed_args(arguments)
+    from solver.field.file import output_paths  # after --help, which does not need astropy
+
     bar = ProgressBar()
     try:
         field = solver.map_field(
             parsed.files,
-            settings_from(parsed),
+            settings_from(parsed, parsed.files),
             **{
                 name: getattr(parsed, name)
                 for name in ("grid", "radius", "output", "overwrite", "workers", "scheduler")
@@ -62,13 +61,10 @@ def make_parser() -> Parser:
     where("--scheduler", metavar="ADDRESS", help="use a running dask.distributed cluster, as in tcp://host:8786")
     add_settings(parser)
     add_load_options(parser)
-    for action in parser._actions:
-        if action.dest == "max_stars":
-            action.help = f"most stars to cut from each frame [{MAX_STARS}]"
     return parser
 
 
-def summary(one: FieldMap) -> str:
+def summary(one: "solver.FieldMap") -> str:
     shapes = [node.shape for node in one.nodes if node.shape is not None]
     fwhm, e1, e2 = (np.array([getattr(shape, name) for shape in shapes]) for name in ("fwhm", "e1", "e2"))
     return (

@@ -2,13 +2,14 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 from solver.commands.running import flag
 from solver.data.settings import CHOICES, RANGES, Settings
-from solver.io.read.options import KINDS, LoadOptions
+from solver.io.read.options import MAP_OPTIONS, OPTIONS, LoadOptions
 
 PRESETS: dict[str, Callable[[], Settings]] = {"default": Settings, "paper": Settings.paper}
 
@@ -56,9 +57,13 @@ def add_settings(parser: Parser) -> None:
         group.add_argument(flag(name), help=f"{helps.get(name, '')} [{default}]", **form)
 
 
-def settings_from(parsed: argparse.Namespace, saved: Settings | None = None) -> Settings:
-    """The preset, or else the saved settings, changed by the flags."""
-    start = saved if saved and not parsed.preset else PRESETS[parsed.preset or "default"]()
+def settings_from(parsed: argparse.Namespace, files: Sequence[str] = ()) -> Settings:
+    """The preset, or else the settings of the one saved result in `files`, changed by the flags."""
+    from solver.io.write.result_file import is_result_file, read_fit  # astropy is slow to load
+
+    start = PRESETS[parsed.preset or "default"]()
+    if not parsed.preset and len(files) == 1 and is_result_file(files[0]):
+        start = read_fit(files[0]).settings
     return replace(start, **_given(parsed, Settings))
 
 
@@ -68,23 +73,23 @@ def settings_were_given(parsed: argparse.Namespace) -> bool:
 
 def add_load_options(parser: Parser) -> None:
     group = parser.add_argument_group("reading (x and y count from 0)")
-    add = group.add_argument
-    add("--extension", metavar="NAME", help="FITS extension or .npz member: a number, a name, SCI,2 or all")
-    add("--column", metavar="NAME", help="table column that holds the stamps")
-    add("--stamp-axis", type=int, metavar="N", help="axis of a cube along which the stamps lie, in numpy's order")
-    add("--kind", choices=KINDS, help="whether each image is one star, or a frame to cut stars from")
-    add("--error-map", action="append", metavar="FILE", help="one-sigma errors; repeat for each image")
-    add("--weight-map", action="append", metavar="FILE", help="inverse variances, zero where bad; repeat likewise")
-    add("--mask", action="append", metavar="FILE", help="not zero where a pixel is bad; repeat likewise")
-    add("--bad-flags", type=flag_sum, metavar="N,N", help="data-quality flags that make a pixel bad; 0 for none")
-    stars = group.add_mutually_exclusive_group().add_argument
-    stars("--stars", metavar="FILE", help="star list: CSV, ECSV, FITS, .npy or DS9 regions")
-    place = numbers("X,Y or X,Y,FRAME", float, float, int, optional=1)
-    stars("--star", action="append", type=place, metavar="X,Y[,FRAME]", help="a star to cut; repeat for each")
-    add("--origin", type=int, choices=(0, 1), help="number of the first pixel in --stars or --star")
-    add("--size", type=int, metavar="N", help="side of the stamps")
-    add("--max-stars", type=int, metavar="N", help="most stars to cut from frames [200]")
-    add("--pixel-scale", type=float, metavar="ARCSEC", help="in place of the WCS's")
+    stars = group.add_mutually_exclusive_group()
+    for name, offered in OPTIONS.items():
+        form: dict[str, Any] = {"help": offered.help, "type": offered.parse}
+        if offered.choices and name != "stamp_axis":  # it also takes numpy's negative axes
+            form["choices"] = [value for _, value in offered.choices]
+        else:
+            form["metavar"] = (
+                "FILE" if offered.parse is Path else "N" if offered.limits or offered.parse is float else "NAME"
+            )
+        if name in MAP_OPTIONS:
+            form |= {"action": "append", "help": f"{offered.help} Repeat it for each image."}
+        (stars if name == "stars" else group).add_argument(flag(name), **form)
+        if name == "stars":
+            place = numbers("X,Y or X,Y,FRAME", float, float, int, optional=1)
+            stars.add_argument(
+                "--star", action="append", type=place, metavar="X,Y[,FRAME]", help="A star to cut. Repeat it for each."
+            )
 
 
 def load_options_from(parsed: argparse.Namespace) -> dict[str, Any]:
@@ -93,13 +98,6 @@ def load_options_from(parsed: argparse.Namespace) -> dict[str, Any]:
         on_frames = any(len(star) == 3 for star in parsed.star)
         options["stars"] = [(*((frame or [0]) if on_frames else []), y, x) for x, y, *frame in parsed.star]
     return options
-
-
-def flag_sum(text: str) -> int:
-    total = 0
-    for cell in re.split("[,+|]", text):
-        total |= int(cell, 0)
-    return total
 
 
 def _given(parsed: argparse.Namespace, values: type) -> dict[str, Any]:

@@ -11,20 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 from solver.commands.edit_flags import NO_EDITS, edit_words
 from solver.commands.parsing import PRESETS
 from solver.commands.running import flag
+from solver.data.properties import CHIP
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
-from solver.io.find.cutting import frame_of
 from solver.io.read.frames import open_frames
-from solver.io.read.options import LoadOptions
+from solver.io.read.options import OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images, saved_stamps
 
 Paths = Sequence[str | PathLike[str]]
-
-_FILE_OPTIONS = ("error_map", "weight_map", "mask", "stars")
 
 
 def as_python(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stamps, settings: Settings) -> str:
@@ -77,7 +75,7 @@ def _recipe(
         numbers = {frame.name: k for k, frame in enumerate(frames)}
         places = [] if stamps.positions is None else stamps.positions.tolist()
         if len(frames) > 1:
-            places = [[numbers[frame_of(name)], *place] for name, place in zip(stamps.names, places, strict=True)]
+            places = [[numbers[chip], *place] for chip, place in zip(stamps.properties[CHIP], places, strict=True)]
         options = {name: value for name, value in options.items() if name not in ("origin", "max_stars")}
         options |= {"kind": "frame", "size": stamps.data.shape[1], "stars": places}
     elif any(image.unsorted for image in read_images(list_sources(files), LoadOptions(**options))):
@@ -87,7 +85,7 @@ def _recipe(
 
 
 def _plain(name: str, value: Any) -> Any:
-    if name not in _FILE_OPTIONS:
+    if OPTIONS[name].parse is not Path:
         return value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str | PathLike):
         return os.path.abspath(os.path.expanduser(value))
@@ -95,7 +93,7 @@ def _plain(name: str, value: Any) -> Any:
         return np.asarray(value, float).tolist()
     if isinstance(value, list | tuple):
         return [_plain(name, each) for each in value]
-    raise InputError(f"The option {name} does not come from a file; save the result and open it, then copy again.")
+    raise InputError(f"{option(name)} does not come from a file; save the result and open it, then copy again.")
 
 
 def _is_set(stamps: Stamps, name: str) -> bool:

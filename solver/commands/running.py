@@ -2,9 +2,11 @@
 
 import io
 import os
-import re
 import sys
 from collections.abc import Callable
+
+from solver.base.ambiguity import AmbiguousInput
+from solver.base.errors import InputError
 
 BAD_INPUT = 1
 INTERRUPTED = 130
@@ -38,17 +40,12 @@ def flag(name: str) -> str:
 
 
 def _reporting_input_errors(command: Callable[[], int]) -> int:
-    # Imported here, so that Ctrl-C during these slow imports is caught too.
-    from solver.base.ambiguity import AmbiguousInput
-    from solver.base.errors import InputError
-
     try:
         return command()
     except AmbiguousInput as error:
         return _fail(f"{error.problem}; add {' or '.join(f'{flag(error.option)} {c}' for c in error.choices)}.")
     except InputError as error:
-        text = re.sub(r"(?<=[Tt]he option )\w+", lambda name: flag(name[0]), str(error))
-        return _fail(text.replace("ask to overwrite it", "add --overwrite"))
+        return _fail(error.worded(flag))
     except SystemExit as stop:  # argparse's way to end after its help or its complaint
         return int(stop.code or 0)
 

@@ -1,15 +1,17 @@
 """Observed star images, and what the user knows or has decided about them."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from solver.base.arrays import Array, read_only
+from solver.base.doubt import Doubt, as_doubts
 from solver.base.errors import InputError
 from solver.base.limits import check_stack_size
+from solver.data.properties import checked_properties
 
 Pixel = tuple[int, int, int]
 
@@ -34,6 +36,7 @@ class Stamps:
         errors: One-sigma error of each pixel, like `data`.
         names: A label for each stamp.
         positions: (n, 2) place of each star on the detector.
+        properties: Named values, one for each stamp: numbers or text. "chip" names the frame that it was cut from.
         pixel_scale: Arcseconds per detector pixel.
         truth: The true PSF, for simulated data.
         warnings: Doubts raised while reading; they travel on to the result.
@@ -41,9 +44,9 @@ class Stamps:
         fluxes: (n,) fluxes, held fixed relative to each other. NaN leaves one to be estimated.
         noise: (n,) background sigmas. NaN leaves one to be estimated.
         weights: (n,) factors on each stamp's weight in the fit.
-        exclude: Indices of stamps to leave out.
+        exclude: Indices of stamps to leave out, or True for each. It overrules `keep`.
         keep: Indices of stamps to use even if they look unlike the rest.
-        exclude_pixels: (stamp, row, column) of pixels to leave out.
+        exclude_pixels: (stamp, row, column) of pixels to leave out, or a mask like `data`.
         keep_pixels: (stamp, row, column) of pixels to use even if they look like outliers.
     """
 
@@ -52,9 +55,10 @@ class Stamps:
     errors: Array | None = field(default=None, repr=False)
     names: tuple[str, ...] = field(default=(), repr=False)
     positions: Array | None = field(default=None, repr=False)
+    properties: Mapping[str, Array] = field(default_factory=dict, repr=False)
     pixel_scale: float | None = None
     truth: Truth | None = field(default=None, repr=False)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Doubt, ...] = ()
     centres: Array | None = field(default=None, repr=False)
     fluxes: Array | None = field(default=None, repr=False)
     noise: Array | None = field(default=None, repr=False)
@@ -67,16 +71,17 @@ class Stamps:
     def __post_init__(self) -> None:
         data = _clean_stack(self.data)
         count = len(data)
-        values: dict[str, Any] = {"data": data, "warnings": tuple(self.warnings)}
+        values: dict[str, Any] = {"data": data, "warnings": as_doubts(self.warnings)}
+        values["properties"] = checked_properties(self.properties, count)
         shapes = {"errors": data.shape, "positions": (count, 2), "centres": (count, 2)}
         for name in ("errors", "positions", "centres", "fluxes", "noise", "weights"):
             if getattr(self, name) is not None:
-                values[name] = _shaped(name, getattr(self, name), shapes.get(name, (count,)))
+                values[name] = _shaped(name, self._in_unit_of_data(name), shapes.get(name, (count,)))
         values["names"] = tuple(map(str, self.names)) or tuple(f"stamp {k}" for k in range(count))
         if len(values["names"]) != count:
             raise InputError(f"There are {len(self.names)} names for {count} stamps; give one for each.")
         for name in ("exclude", "keep"):
-            values[name] = tuple(k for (k,) in _indices(name, [(k,) for k in getattr(self, name)], (count,)))
+            values[name] = tuple(k for (k,) in _indices(name, getattr(self, name), (count,)))
             values[f"{name}_pixels"] = _indices(f"{name}_pixels", getattr(self, f"{name}_pixels"), data.shape)
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -84,6 +89,14 @@ class Stamps:
 
     def __len__(self) -> int:
         return len(self.data)
+
+    def _in_unit_of_data(self, name: str) -> Any:
+        given, unit = getattr(self, name), getattr(self.data, "unit", None)
+        if name not in ("errors", "noise") or unit is None or not hasattr(given, "to"):
+            return given
+        if not given.unit.is_equivalent(unit):
+            raise InputError(f"The stamps are in {unit} and the {name} in {given.unit}; give both in one unit.")
+        return given.to(unit)
 
     def _check_values(self) -> None:
         for name in ("fluxes", "noise"):
@@ -107,6 +120,7 @@ def subset(stamps: Stamps, indices: Sequence[int] | Array) -> Stamps:
     chosen = [int(k) for k in indices]
     place = {old: new for new, old in enumerate(chosen)}
     changes: dict[str, Any] = {"names": tuple(stamps.names[k] for k in chosen)}
+    changes["properties"] = {name: values[chosen] for name, values in stamps.properties.items()}
     for name in ("data", "errors", "positions", "centres", "fluxes", "noise", "weights"):
         if (values := getattr(stamps, name)) is not None:
             changes[name] = values[chosen]
@@ -120,7 +134,8 @@ def subset(stamps: Stamps, indices: Sequence[int] | Array) -> Stamps:
 def _as_floats(name: str, values: Any) -> Array:
     """A float64 copy, with masked entries as NaN and any unit dropped."""
     try:
-        array = np.ma.asanyarray(getattr(values, "value", values))
+        plain = getattr(values, "value", values)
+        array = np.ma.MaskedArray(plain.unmasked, plain.mask) if hasattr(plain, "unmasked") else np.ma.asanyarray(plain)
         if array.dtype.kind not in "fiub":
             raise TypeError(array.dtype)
     except (TypeError, ValueError) as error:
@@ -159,10 +174,19 @@ def _shaped(name: str, values: Any, shape: tuple[int, ...]) -> Array:
 
 
 def _indices(name: str, entries: Any, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """Places in an array of this shape, from a list of them or from a mask that is True at each."""
     try:
-        unique = sorted({tuple(operator.index(i) for i in entry) for entry in entries})
-    except TypeError as error:
-        raise InputError(f"The entries of {name} must be whole numbers.") from error
+        listed = np.asarray(entries if isinstance(entries, np.ndarray) else list(entries))
+        if listed.dtype == bool:
+            if listed.shape not in (shape, shape[1:]):
+                raise InputError(f"{name} is a mask of shape {listed.shape}, but these stamps need {shape}.")
+            listed = np.argwhere(np.broadcast_to(listed, shape))
+        rows = listed[:, None] if listed.ndim == 1 else listed
+        unique = sorted({tuple(operator.index(i) for i in entry) for entry in rows.tolist()})
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The entries of {name} must be whole numbers in a list, or a mask of booleans.") from error
     for entry in unique:
         if len(entry) != len(shape) or not all(0 <= i < size for i, size in zip(entry, shape, strict=True)):
             raise InputError(

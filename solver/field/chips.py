@@ -1,27 +1,27 @@
 """From what the user gave to the chips to be mapped."""
 
 import hashlib
-import re
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.base.errors import InputError
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError, option
+from solver.data.properties import CHIP
 from solver.data.stamps import Stamps, subset
 from solver.field.grid import Grid
-from solver.io.find.cutting import cut_frames, frame_of
+from solver.io.find.cutting import cut_frames
 from solver.io.find.placing import place_stars
 from solver.io.find.star_finding import find_stars
 from solver.io.load import load
 from solver.io.read.frames import Frame, open_frames
-from solver.io.read.options import LoadOptions
+from solver.io.read.options import MAP_OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images
 
 MAX_STARS = 500
 _HASHED_PIXELS = 1_000_000
-MAP_OPTIONS = ("error_map", "weight_map", "mask")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class FrameChip:
     positions: Array | None = None
     size: int | None = None
     max_stars: int | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Doubt, ...] = ()
 
     @property
     def name(self) -> str:
@@ -47,7 +47,7 @@ class FrameChip:
             found = find_stars(self.frame, size=size, max_stars=self.max_stars or MAX_STARS, varying=True)
             positions, size = found.positions[found.accepted], found.stamp_size
         if not len(positions):
-            raise InputError(f"No usable star was found in {self.name}; list its stars with the option stars.")
+            raise InputError(f"No usable star was found in {self.name}; list its stars with {option('stars')}.")
         return cut_frames([self.frame], [positions], size, self.warnings)
 
     def digest(self) -> str:
@@ -101,7 +101,8 @@ def open_chips(source: Any, options: dict[str, Any]) -> tuple[list[Chip], list[s
     try:
         return _chips(sources, options), []
     except InputError:
-        plain = LoadOptions(**{name: value for name, value in options.items() if name not in MAP_OPTIONS})
+        # Without the options that concern the sources as a whole.
+        plain = LoadOptions(**{name: options.get(name) for name in ("extension", "column", "stamp_axis", "kind")})
         good = []
         for k, each in enumerate(sources):
             try:
@@ -136,22 +137,27 @@ def _chips(sources: list[Any], options: dict[str, Any]) -> list[Chip]:
 
 
 def _by_frame(name: str, stamps: Stamps) -> list[StampChip]:
-    """Stamps that `load` cut from several frames go back to their own."""
+    """Stamps from several chips go back to their own."""
     if stamps.positions is None:
         raise InputError(
             f"A map needs each star's place on the detector, and there is none in {name}; give whole frames, "
-            "or list the positions with the option stars."
+            f"or list the positions with {option('stars')}."
         )
-    if not all(re.search(r" at \d+, \d+$", each) for each in stamps.names):
+    if CHIP not in stamps.properties:
         return [StampChip(name, stamps)]
-    frames = np.array(list(map(frame_of, stamps.names)))
+    frames = stamps.properties[CHIP].astype(str)
     stamps = replace(stamps, truth=None)
-    return [StampChip(each, subset(stamps, np.flatnonzero(frames == each))) for each in dict.fromkeys(frames.tolist())]
+    return [
+        StampChip(each or name, subset(stamps, np.flatnonzero(frames == each)))
+        for each in dict.fromkeys(frames.tolist())
+    ]
 
 
 def _feed(digest: Any, *values: Any) -> None:
     for value in values:
-        if isinstance(value, np.ndarray):
+        if isinstance(value, dict):
+            _feed(digest, *value, *value.values())
+        elif isinstance(value, np.ndarray):
             digest.update(repr((value.shape, value.dtype.str)).encode())
             digest.update(value.tobytes())
         else:

@@ -7,6 +7,7 @@ from scipy import fft
 
 from solver.base.arrays import Array
 from solver.data.estimates import PixelFlag
+from solver.measure.moments import moment_filters
 from solver.operators.sampling import Sampling
 from solver.result import Result
 from solver.stars.pixels import cutouts, nearest_pixel
@@ -120,10 +121,7 @@ def _batch(mean: Result, residuals: Array, modes: Array, stars: Array, half: int
 
 def _stretch_filters(mean: Result, centres: Array, light: Array) -> Array:
     """(n, 2, pixels) change of e1 and e2 for a small change of each pixel."""
-    offsets = np.arange(light.shape[1]) - centres[:, :, None]
-    y, x = offsets[:, 0, :, None], offsets[:, 1, None, :]
-    squared, shape = x**2 + y**2, mean.shape
-    window = np.exp(-squared / (2 * shape.weight_sigma**2))
-    window /= np.sum(window * squared * light, axis=(1, 2), keepdims=True)
-    filters = np.stack([x**2 - y**2 - shape.e1 * squared, 2 * x * y - shape.e2 * squared], axis=1) * window[:, None]
-    return np.asarray(filters.reshape(len(light), 2, -1))
+    shape = mean.shape
+    _, trace, plus, cross = moment_filters(np.arange(light.shape[1]) - centres.T[:, :, None], shape.weight_sigma)
+    filters = np.stack([plus - shape.e1 * trace, cross - shape.e2 * trace], axis=1).reshape(len(light), 2, -1)
+    return np.asarray(filters / np.sum(trace * light, axis=(1, 2))[:, None, None])

@@ -13,14 +13,13 @@ from astropy.io import fits
 from astropy.table import Table
 
 from solver.base.errors import InputError
-from solver.data.settings import Settings
 from solver.field import records
 from solver.field.maps import FieldMap
 from solver.field.nodes import Node
 from solver.field.survey import Outline, Survey
 from solver.io.files.atomic import atomic_path, check_writable
-from solver.io.files.fits_file import header_text, json_hdu, native, open_fits, read_json
-from solver.io.files.stamp_file import mark, saved_content, saved_hdus
+from solver.io.files.fits_file import Contents, Missing, header_text, json_hdu, native, open_fits, read_json
+from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings
 
 _MEASURES = ("e1", "e2", "size", "fwhm", "fwhm_arcsec", "weight_sigma")
 
@@ -86,10 +85,11 @@ def open_field(path: str | PathLike[str]) -> Field:
         for number in range(notes["maps"]):
             hdus = groups[number]
             outline, own = records.outline_from(hdus), read_json(hdus["MAP_NOTES"])
-            planes = zip(own["nodes"], native(hdus["PSFS"]), outline.flags, strict=True)
-            nodes = tuple(records.node_from(entry, psf) for entry, psf, _ in planes)
+            if not len(own["nodes"]) == len(psfs := native(hdus["PSFS"])) == len(outline.flags):
+                raise Missing("some of its nodes")
+            nodes = tuple(map(records.node_from, own["nodes"], psfs))
             survey = partial(_read_survey, file, number, outline)
-            maps.append(FieldMap(Settings(**own["settings"]), nodes, outline, survey))
+            maps.append(FieldMap(saved_settings(own, file), nodes, outline, survey))
         return Field(tuple(maps), tuple(map(str, notes["failures"])))
 
 
@@ -148,9 +148,10 @@ def _table(field: Field) -> Any:
 
 
 def _by_map(hdus: fits.HDUList) -> dict[int, dict[str, Any]]:
-    groups: dict[int, dict[str, Any]] = defaultdict(dict)
+    groups: dict[int, dict[str, Any]] = defaultdict(Contents)
     for hdu in hdus[1:]:
-        groups[hdu.ver - 1][hdu.name] = hdu
+        if isinstance(hdu.ver, int):
+            groups[hdu.ver - 1][hdu.name] = hdu
     return groups
 
 

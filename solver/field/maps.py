@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.base.doubt import OTHER, Doubt
 from solver.base.errors import InputError
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -52,19 +53,24 @@ class FieldMap:
         return self._outline.left_out
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Doubt, ...]:
         """Sentences; one that many nodes share is given once."""
         found = list(self._outline.warnings)
         if flagged := [k for k, node in enumerate(self.nodes) if node.flag]:
             found.append(
-                f"There is no PSF at {_listed(flagged)} ({self.nodes[flagged[0]].flag}); photutils sees zeros there, "
-                "so fit no star in the cells beside a flagged node."
+                Doubt(
+                    f"There is no PSF at {_listed(flagged)} ({self.nodes[flagged[0]].flag}); photutils sees zeros "
+                    "there, so fit no star in the cells beside a flagged node.",
+                    "flagged_nodes",
+                )
             )
         alike = defaultdict(list)
         for k, node in enumerate(self.nodes):
             for warning in node.warnings:
-                alike["".join(filter(str.isalpha, warning))].append((k, warning))
-        found += [f"At {_listed([k for k, _ in each])}: {each[0][1]}" for each in alike.values()]
+                alike[warning if warning.kind == OTHER else warning.kind].append((k, warning))
+        found += [
+            Doubt(f"At {_listed([k for k, _ in each])}: {each[0][1]}", each[0][1].kind) for each in alike.values()
+        ]
         return tuple(found)
 
     def at(self, position: Sequence[float] | Array) -> Array:

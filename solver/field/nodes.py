@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from solver.base.arrays import Array
+from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.data.settings import Settings
 from solver.field.survey import Survey
@@ -24,7 +25,7 @@ class Node:
     shape: Shape | None = None
     stars: int = 0
     flag: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Doubt, ...] = ()
 
 
 def solve_node(survey: Survey, index: int, settings: Settings) -> Node:

@@ -2,17 +2,18 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
 from solver.base.arrays import Array, read_only
+from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.field.grid import Grid
 from solver.field.nodes import Node
 from solver.field.survey import Outline, Survey
-from solver.io.files.fits_file import json_hdu, native, read_json
+from solver.io.files.fits_file import Missing, json_hdu, native, read_json
 from solver.io.files.stamp_file import stamp_extensions, stamps_from
 from solver.measure.shape import Shape
 
@@ -33,7 +34,7 @@ def survey_hdus(survey: Survey) -> list[Any]:
 
 
 def survey_from(hdus: Mapping[str, Any]) -> Survey:
-    stamps = stamps_from({"PRIMARY": None, **hdus})
+    stamps = stamps_from(hdus)
     return Survey(
         outline_from(hdus), stamps, *(native(hdus[name]) for name in ("FLUXES", "PATTERNS", "TREND", "SLOPES"))
     )
@@ -51,10 +52,10 @@ def outline_from(hdus: Mapping[str, Any]) -> Outline:
         flags=tuple(map(str, notes["flags"])),
         weight_sigma=float(notes["weight_sigma"]),
         pixel_scale=notes["pixel_scale"],
-        warnings=tuple(map(str, notes["warnings"])),
+        warnings=doubts_from_notes(notes),
     )
     if len(outline.flags) != np.prod(outline.grid.shape):
-        raise ValueError("the grid and its flags differ in size")
+        raise Missing("a flag for each node")
     return outline
 
 
@@ -68,7 +69,7 @@ def node_notes(node: Node) -> dict[str, Any]:
         "shape": node.shape and asdict(node.shape),
         "stars": node.stars,
         "flag": node.flag,
-        "warnings": node.warnings,
+        **doubts_to_notes(node.warnings),
     }
 
 
@@ -76,9 +77,13 @@ def node_from(notes: Mapping[str, Any], psf: Array) -> Node:
     if notes["flag"]:
         return Node(flag=str(notes["flag"]))
     return Node(
-        read_only(psf), Shape(**notes["shape"]), int(notes["stars"]), warnings=tuple(map(str, notes["warnings"]))
+        read_only(psf),
+        Shape(*(notes["shape"][each.name] for each in fields(Shape))),
+        int(notes["stars"]),
+        warnings=doubts_from_notes(notes),
     )
 
 
 def _outline_notes(outline: Outline) -> dict[str, Any]:
-    return asdict(outline) | {"scores": outline.scores.tolist(), "left_out": outline.left_out.tolist()}
+    arrays = {"scores": outline.scores.tolist(), "left_out": outline.left_out.tolist()}
+    return asdict(outline) | arrays | doubts_to_notes(outline.warnings)

@@ -13,7 +13,7 @@ from solver.base.errors import InputError
 from solver.field import records
 from solver.field.nodes import Node
 from solver.field.survey import Survey
-from solver.io.files.fits_file import json_hdu, native, open_fits, read_json, write_fits
+from solver.io.files.fits_file import Contents, json_hdu, native, open_fits, read_json, write_fits
 
 _OURS = re.compile(r"([0-9a-f]{64}-(stars|\d+)|\.part-[0-9a-f]+)\.fits")
 
@@ -33,7 +33,7 @@ class Store:
 
     def read_survey(self, key: str) -> Survey:
         with open_fits(self.folder / f"{key}-stars.fits") as hdus:
-            return records.survey_from({hdu.name: hdu for hdu in hdus})
+            return records.survey_from(Contents({hdu.name: hdu for hdu in hdus}))
 
     def find_survey(self, key: str) -> Survey | None:
         with suppress(InputError):

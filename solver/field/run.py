@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 from solver.base.threads import on_one_thread
 from solver.data.settings import Settings
-from solver.field.chips import MAP_OPTIONS, Chip, open_chips
+from solver.field.chips import Chip, open_chips
 from solver.field.file import Field, open_field, output_paths
 from solver.field.maps import FieldMap
 from solver.field.nodes import Node, solve_node
@@ -25,6 +25,7 @@ from solver.field.resume import Store
 from solver.field.schedulers import Job, run_locally, run_on_cluster
 from solver.field.survey import Outline, Survey, survey_stars
 from solver.io.files.atomic import check_writable
+from solver.io.read.options import MAP_OPTIONS
 from solver.io.read.sources import list_sources
 
 MAX_GRID_SIDE = 32
@@ -47,12 +48,12 @@ class Plan:
         whole = len(sides) == 2 and all(isinstance(side, Integral) for side in sides)
         if not whole or not (sides == (1, 1) or all(2 <= side <= MAX_GRID_SIDE for side in sides)):
             raise InputError(
-                f"The option grid needs two whole numbers from 2 to {MAX_GRID_SIDE}, or 1 and 1; "
+                f"{option('grid')} needs two whole numbers from 2 to {MAX_GRID_SIDE}, or 1 and 1; "
                 "photutils takes no single row or column of nodes."
             )
         radius: Any = self.radius
         if radius is not None and not (isinstance(radius, Real) and 0 < float(radius) < math.inf):
-            raise InputError(f"The option radius is {radius!r}; give a positive number of pixels.")
+            raise InputError(f"{option('radius')} is {radius!r}; give a positive number of pixels.")
         object.__setattr__(self, "grid", tuple(map(int, sides)))
         object.__setattr__(self, "radius", None if radius is None else float(radius))
 
@@ -100,7 +101,7 @@ def map_field(
     """
     plan = Plan(Settings() if settings is None else settings, grid, radius)
     if workers is not None and (scheduler is not None or not isinstance(workers, Integral) or workers < 1):
-        raise InputError("The option workers needs a whole number from 1, and cannot go with the option scheduler.")
+        raise InputError(f"{option('workers')} needs a whole number from 1, and cannot go with {option('scheduler')}.")
     store = None
     if output is not None:
         target = check_writable(output, overwrite=overwrite)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.data.estimates import PixelFlag
 from solver.data.settings import Settings
@@ -43,7 +44,7 @@ class Outline:
     flags: tuple[str, ...]
     weight_sigma: float
     pixel_scale: float | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.errors import InputError
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError, option
 from solver.base.limits import MAX_PIXELS, check_stack_size
-from solver.data.stamps import Stamps
+from solver.data.stamps import Stamps, subset
 from solver.io.find.assemble import Cutouts, stack
 from solver.io.find.cutting import cut_found_stars, cut_frames
 from solver.io.find.placing import place_stars, stamp_positions
+from solver.io.find.saved_edits import with_saved_edits
 from solver.io.find.star_finding import not_stars
 from solver.io.read.frames import as_frames
 from solver.io.read.images import Image
-from solver.io.read.options import LoadOptions
-from solver.io.read.sources import list_sources, read_images, saved_stamps
+from solver.io.read.options import MAP_OPTIONS, LoadOptions
+from solver.io.read.sources import list_sources, read_images
 from solver.io.read.stamp_or_frame import holds_frames, stamp_axis
 
 
@@ -53,24 +55,25 @@ def load(
             (row, column) or of (frame, row, column). With stamps, their positions on the detector.
         origin: The number of the first pixel in `stars`, 0 or 1.
         size: The side of the stamps. Stamps that are already cut are trimmed to it.
-        max_stars: The most stars to cut from frames; 200 unless they are listed.
+        max_stars: The most stars to cut from frames; 200 unless they are listed. Of stamps, the first are kept.
         pixel_scale: Arcseconds per pixel, in place of the WCS's.
 
     Raises:
         InputError: If the input cannot be read. Where one option settles it, this is an `AmbiguousInput`.
+            An option that the input has no use for is refused by name.
     """
     options = LoadOptions(**{name: value for name, value in locals().items() if name != "source"})
-    sources = list_sources(source)
-    stamps = saved_stamps(sources)
-    if stamps is None or any(given is not None for given in (error_map, weight_map, mask, size)):
-        images = read_images(sources, options)
-        if holds_frames(images, options):
-            return _from_frames(images, options)
-        read = _from_stamps(images, options)
-        stamps = read if stamps is None or size else replace(stamps, data=read.data, errors=read.errors)
+    images = read_images(list_sources(source), options)
+    if holds_frames(images, options):
+        return _from_frames(images, options)
+    stamps = images[0].saved
+    if stamps is None or len(images) > 1 or any(getattr(options, name) is not None for name in (*MAP_OPTIONS, "size")):
+        stamps = _from_stamps(images, options)
     if pixel_scale is not None:
         stamps = replace(stamps, pixel_scale=float(pixel_scale))
-    return stamps if stars is None else replace(stamps, positions=stamp_positions(options, len(stamps)))
+    if stars is not None:
+        stamps = replace(stamps, positions=stamp_positions(options, len(stamps)))
+    return subset(stamps, range(max_stars)) if max_stars is not None and max_stars < len(stamps) else stamps
 
 
 def _from_frames(images: list[Image], options: LoadOptions) -> Stamps:
@@ -88,13 +91,20 @@ def _from_stamps(images: list[Image], options: LoadOptions) -> Stamps:
             f"{images[0].name if len(images) == 1 else 'The input'} has {total:,} pixels of stamps, past the limit "
             f"of {MAX_PIXELS:,}; use fewer or smaller stamps."
         )
-    stamps = stack([_cutouts(image, options, alone=len(images) == 1) for image in images])
+    groups = [_cutouts(image, options, alone=len(images) == 1) for image in images]
+    stamps = stack(groups)
+    if options.size is not None and options.size > max(stamps.data.shape[1:]):
+        raise InputError(
+            f"{option('size')} is {options.size}, but these stamps are already cut to "
+            f"{' x '.join(map(str, stamps.data.shape[1:]))} pixels; they can only be trimmed."
+        )
+    stamps = with_saved_edits(stamps, groups)
     if options.kind is None and all(image.unsorted for image in images) and (others := not_stars(stamps.data)):
         note = (
             f"The catalogue holds more than stars, so {len(others)} of its {len(stamps)} stamps are left out; "
             "set the option kind to stamps to use them all."
         )
-        return replace(stamps, exclude=others, warnings=(*stamps.warnings, note))
+        return replace(stamps, exclude=others, warnings=(*stamps.warnings, Doubt(note, "not_all_stars")))
     return stamps
 
 
@@ -113,4 +123,5 @@ def _cutouts(image: Image, options: LoadOptions, *, alone: bool) -> Cutouts:
     data = arranged(data)
     check_stack_size(len(data), data.shape[1], data.shape[2], image.name)
     names = (image.name,) if flat else tuple(f"{'stamp' if alone else image.name} {k}" for k in range(len(data)))
-    return Cutouts(image, data, None if errors is None else arranged(errors), names, image.positions)
+    properties = {} if image.saved is None else image.saved.properties
+    return Cutouts(image, data, None if errors is None else arranged(errors), names, image.positions, properties)

@@ -5,6 +5,7 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.measure.fwhm import find_core
 from solver.measure.interpolation import sinc_matrix
+from solver.measure.moments import moment_filters
 from solver.measure.shape import measure_shape
 
 _ZOOM_SAMPLES = 161
@@ -18,15 +19,10 @@ def shape_gradients(psf: Array, upsampling: int, weight_sigma: float) -> Array:
     The weight is held in place, which is exact for a PSF that a half turn leaves unchanged.
     """
     shape = measure_shape(psf, upsampling, weight_sigma=weight_sigma)
-    y, x = (np.indices(psf.shape) - np.array(psf.shape)[:, None, None] // 2) / upsampling
-    squared = x**2 + y**2
-    weight = np.exp(-squared / (2 * weight_sigma**2))
-    patterns = [
-        x**2 - y**2 - shape.e1 * squared,
-        2 * x * y - shape.e2 * squared,
-        (squared - shape.size**2) * shape.size / 2,
-    ]
-    return np.array([*(patterns * weight / np.sum(weight * squared * psf)), _fwhm_gradient(psf) / upsampling])
+    offsets = [(np.arange(side) - side // 2) / upsampling for side in psf.shape]
+    weight, trace, plus, cross = moment_filters(offsets, weight_sigma)
+    patterns = [plus - shape.e1 * trace, cross - shape.e2 * trace, (trace - shape.size**2 * weight) * shape.size / 2]
+    return np.array([*(patterns / np.sum(trace * psf)), _fwhm_gradient(psf) / upsampling])
 
 
 def _fwhm_gradient(psf: Array) -> Array:

@@ -10,6 +10,7 @@ from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.measure.fwhm import Core, find_core, lorentzian_fwhm
 from solver.measure.interpolation import finite_image
+from solver.measure.moments import weighted_sums
 
 MIN_WEIGHT_SIGMA = 2.0
 WEIGHT_SIGMA_PER_FWHM = 2 / 3
@@ -83,15 +84,9 @@ def measure_shape(
 
 def _weighted_moments(image: Array, core: Core, sigma: float) -> tuple[float, float, float]:
     """Qxx, Qyy and Qxy about the point that is its own weighted centroid."""
-
-    def powers(size: int, centre: float) -> Array:
-        offset = np.arange(size) - centre
-        weight = np.exp(-0.5 * (offset / sigma) ** 2)
-        return np.array([weight, weight * offset, weight * offset**2])
-
     row, column = core.row, core.column
     for _ in range(_CENTROID_STEPS):
-        sums = powers(image.shape[0], row) @ image @ powers(image.shape[1], column).T
+        sums = weighted_sums(image, (np.arange(image.shape[0]) - row, np.arange(image.shape[1]) - column), sigma)
         if not sums[0, 0] > 1e-100:
             return math.nan, math.nan, math.nan
         sums /= sums[0, 0]

@@ -3,12 +3,21 @@
 Arrays are flat and offsets unsigned, which is what lets the compiler vectorise them.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit, uint64
 
 from solver.base.arrays import Array
 
-_compiled = njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+
+def _compiled(function: Callable[..., None]) -> Any:
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "reassoc"}}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can take the cache, as on a cluster, so each process compiles for itself
+        return njit(**options)(function)
 
 
 @_compiled

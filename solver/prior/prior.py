@@ -6,6 +6,7 @@ transfer function. Lengths are in lattice spacings, so nothing here depends on t
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -24,24 +25,36 @@ RANDOM = -2
 # The lobes lie beyond the core, so they start switched off and get their size from the wings.
 DORMANT_SIGMA = 1e-12
 
-# The hyperparameters are fitted as logarithms. Columns: start, lowest, highest; then, in the logarithm, the sigma of a
-# weak hyperprior about the start, and the largest step.
-_TABLE = np.array(
-    [
-        (0.006, 1e-7, 1.0, 3.0, 1.0),  # amplitude of the random values at the pivot radius
-        (0.01, 1e-6, 1.0, 3.0, 1.0),  # of the round rings
-        *[(0.003, 1e-6, 1.0, 2.0, 1.0)] * len(ORDERS),  # of the rings of each angular order
-        (3.0, 0.7, 12.0, 0.7, 0.5),  # radius at which the fading sets in
-        (1.6, 0.9, 4.0, 0.4, 0.3),  # half the power of the random values' fading
-        (1.6, 0.9, 4.0, 0.4, 0.3),  # and of the rings'
-        (0.4, 0.12, 0.5, 0.5, 0.12),  # cut-off, in cycles a spacing
-        (1.2, 0.8, 4.0, 0.5, 0.4),  # steepness
-        (1.5, 0.1, 3000.0, 2.5, 1.5),  # fall of the exponential factor by the highest cut-off
-    ]
-)
-START, LOWEST, HIGHEST = np.log(_TABLE[:, :3]).T
-HYPERPRIOR_SIGMA, LARGEST_STEP = _TABLE[:, 3:].T
-ENVELOPE, FILTER = range(len(_TABLE) - 3), range(len(_TABLE) - 3, len(_TABLE))
+
+class Parameter(NamedTuple):
+    """A hyperparameter, fitted as its logarithm. A weak hyperprior of `log_sigma` holds it near its `start`."""
+
+    start: float
+    lowest: float
+    highest: float
+    log_sigma: float
+    largest_log_step: float
+
+
+PARAMETERS = {
+    # Sigmas at the pivot radius: of the nodes' random values, and of the rings of each angular order.
+    "random_amplitude": Parameter(0.006, 1e-7, 1.0, 3.0, 1.0),
+    "ring_amplitude_0": Parameter(0.01, 1e-6, 1.0, 3.0, 1.0),
+    **{f"ring_amplitude_{order}": Parameter(0.003, 1e-6, 1.0, 2.0, 1.0) for order in ORDERS},
+    # The radius at which they start to fade, and half the power of their fading.
+    "fading_radius": Parameter(3.0, 0.7, 12.0, 0.7, 0.5),
+    "random_fading": Parameter(1.6, 0.9, 4.0, 0.4, 0.3),
+    "ring_fading": Parameter(1.6, 0.9, 4.0, 0.4, 0.3),
+    # The filter: its cut-off in cycles a spacing, its power, and the fall of its exponential by the highest cut-off.
+    "cutoff": Parameter(0.4, 0.12, 0.5, 0.5, 0.12),
+    "steepness": Parameter(1.2, 0.8, 4.0, 0.5, 0.4),
+    "decay": Parameter(1.5, 0.1, 3000.0, 2.5, 1.5),
+}
+INDEX = {name: index for index, name in enumerate(PARAMETERS)}
+START, LOWEST, HIGHEST = np.log([each[:3] for each in PARAMETERS.values()]).T
+HYPERPRIOR_SIGMA, LARGEST_STEP = np.array([each[3:] for each in PARAMETERS.values()]).T
+FILTER = [INDEX[name] for name in ("cutoff", "steepness", "decay")]
+ENVELOPE = [index for index in INDEX.values() if index not in FILTER]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +63,28 @@ class Prior:
 
     logs: Array
 
+    def log(self, name: str) -> float:
+        return float(self.logs[INDEX[name]])
+
+    def __getitem__(self, name: str) -> float:
+        return float(np.exp(self.log(name)))
+
     @property
     def cutoff(self) -> float:
-        return float(np.exp(self.logs[-3]))
+        return self["cutoff"]
 
     def transfer(self, frequency: Array) -> Array:
-        steepness, decay = np.exp(self.logs[-2]), 2 * self.logs[-1]
+        steepness, decay = self["steepness"], 2 * self.log("decay")
         return np.asarray(np.maximum(1 - frequency / self.cutoff, 0) ** steepness * np.exp(-decay * frequency))
 
     def log_sigmas(self, radii: Array, orders: Array) -> Array:
         """The log of the prior sigma of coefficients at these radii and of these orders."""
-        onset, random_power, ring_power = np.exp(self.logs[-6:-3])
+        onset = self["fading_radius"]
         fading = np.log((onset**2 + radii**2) / (onset**2 + PIVOT_RADIUS**2))
-        rings = self.logs[1 + np.maximum(orders, 0)] - ring_power * fading
-        return np.select([orders == RANDOM, orders == HALO], [self.logs[0] - random_power * fading, 0.0], rings)
+        amplitudes = np.array([self.log(f"ring_amplitude_{order}") for order in (0, *ORDERS)])
+        rings = amplitudes[np.maximum(orders, 0)] - self["ring_fading"] * fading
+        random = self.log("random_amplitude") - self["random_fading"] * fading
+        return np.select([orders == RANDOM, orders == HALO], [random, 0.0], rings)
 
     def nudged(self, index: int, step: float) -> "Prior":
         return Prior(self.logs + step * (np.arange(len(self.logs)) == index))

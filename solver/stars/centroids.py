@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.measure.moments import weighted_sums
 from solver.stars.pixels import box_reduce, cutouts, distances, gaussian_smooth, nearest_pixel
 
 FWHM_PER_SIGMA = 2.3548
@@ -57,7 +58,7 @@ def windowed_centroids(stack: Array, start: Array, window: float) -> Array:
     boxes = cutouts(stack, middles, half, fill=0)
     axis, offsets = np.arange(-half, half + 1), start - middles
     for _ in range(50):
-        moments = _windowed_moments(boxes, axis - offsets[:, :, None], window)
+        moments = weighted_sums(boxes, axis - offsets.T[:, :, None], window)
         total = np.where(moments[:, 0, 0] > 0, moments[:, 0, 0], np.inf)
         step = np.column_stack([moments[:, 1, 0], moments[:, 0, 1]]) / total[:, None]
         offsets = np.clip(offsets + 1.3 * step, -2 * window, 2 * window)
@@ -72,8 +73,8 @@ def typical_fwhm(stack: Array, centres: Array, start_sigma: float) -> float:
     for _ in range(6):
         window = max(sigma, 0.8)
         half = int(np.ceil(4 * window))
-        offsets = np.arange(-half, half + 1) - (centres - middles)[:, :, None]
-        moments = _windowed_moments(cutouts(stack, middles, half, fill=0), offsets, window)
+        offsets = np.arange(-half, half + 1) - (centres - middles).T[:, :, None]
+        moments = weighted_sums(cutouts(stack, middles, half, fill=0), offsets, window)
         total = np.where(moments[:, 0, 0] > 0, moments[:, 0, 0], np.inf)
         seen = np.clip(np.median((moments[:, 2, 0] + moments[:, 0, 2]) / (2 * total)), 1e-3, 0.75 * window**2)
         sigma = min(float((1 / seen - 1 / window**2) ** -0.5), min(stack.shape[1:]) / 3)
@@ -94,10 +95,3 @@ def aperture_fluxes(stack: Array, centres: Array, radius: float) -> Array:
     half, middles = int(np.ceil(radius)) + 1, nearest_pixel(centres)
     boxes = cutouts(stack, middles, half, fill=0)
     return np.asarray((boxes * (distances(centres - middles + half, boxes.shape[1:]) <= radius)).sum(axis=(1, 2)))
-
-
-def _windowed_moments(boxes: Array, offsets: Array, window: float) -> Array:
-    """(n, 3, 3) moments up to second order in row and column; `offsets` is (n, 2, side)."""
-    weights = np.exp(-(offsets**2) / (2 * window**2))
-    powers = np.stack([weights, weights * offsets, weights * offsets**2], axis=2)
-    return np.asarray(powers[:, 0] @ boxes @ powers[:, 1].transpose(0, 2, 1))

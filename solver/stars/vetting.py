@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.base.arrays import Array, mad_sigma
 from solver.data.estimates import PixelFlag
+from solver.measure.moments import moment_filters
 from solver.stars.centroids import window_sigma
 from solver.stars.pixels import cutouts, fill_gaps, nearest_pixel
 from solver.stars.stars import Stars
@@ -73,10 +74,8 @@ def verdicts(measured: Array) -> Array:
 def _shape_filters(stars: Stars, window: float, stack: Array) -> tuple[Array, Array, Array]:
     """Filters for size and the two stretches, their Gaussian window, and the boxes of `stack` that they apply to."""
     half, middles = int(np.ceil(3.5 * window)), nearest_pixel(stars.centres)
-    offsets = (np.arange(-half, half + 1) - (stars.centres - middles)[:, :, None]) / window
-    y, x = offsets[:, 0, :, None], offsets[:, 1, None, :]
-    weights = np.exp(-(x**2 + y**2) / 2)
-    return np.array([x**2 + y**2, x**2 - y**2, 2 * x * y]) * weights, weights, cutouts(stack, middles, half, fill=0)
+    filters = moment_filters((np.arange(-half, half + 1) - (stars.centres - middles).T[:, :, None]) / window, 1.0)
+    return filters[1:], filters[0], cutouts(stack, middles, half, fill=0)
 
 
 def _deviations(moments: Array, errors: Array) -> Array:

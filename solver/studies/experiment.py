@@ -1,23 +1,21 @@
 """The paper's experiment: four stamps at each point of a field and each SNR, solved by every method."""
 
 import math
-import multiprocessing
-import signal
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.base.processes import process_pool
 from solver.base.tasks import finish
 from solver.data.settings import Settings, baseline_settings
 from solver.measure.compare import aligned_truth, pixel_error
 from solver.measure.shape import measure_shape
-from solver.pipeline import iterate
+from solver.pipeline import iterate, warm_up
 from solver.result import Result
 from solver.simulate.observation import Observation, simulate
 from solver.simulate.source import check_ranges
@@ -122,12 +120,12 @@ class Findings:
         )
 
 
-def iterate_experiment(experiment: Experiment, *, workers: int = 1) -> Generator[Findings, None, None]:
+def iterate_experiment(experiment: Experiment, *, workers: int | None = 1) -> Generator[Findings, None, None]:
     """Yield the findings so far, many times a second; stop iterating to cancel. The last holds them all.
 
-    With several workers the trials run in new processes, and give the same findings.
+    With several workers, or None for one on each core, the trials run in new processes, and give the same findings.
     """
-    check_ranges({"workers": workers}, {"workers": (1, 1024)})
+    check_ranges({"workers": 1 if workers is None else workers}, {"workers": (1, 1024)})
     # In this order a run that is stopped early has its example images, and has sampled the whole field.
     shuffled = np.random.default_rng(experiment.seed).permutation(experiment.grid**2).tolist()
     positions = dict.fromkeys([experiment.example_position, *shuffled])
@@ -148,22 +146,13 @@ def _in_turn(experiment: Experiment, cases: list[tuple[int, float]]) -> Generato
 
 
 def _in_parallel(
-    experiment: Experiment, cases: list[tuple[int, float]], workers: int
+    experiment: Experiment, cases: list[tuple[int, float]], workers: int | None
 ) -> Generator[list[Trial], None, None]:
-    # Forking a process that has Qt or BLAS threads can deadlock.
-    pool = ProcessPoolExecutor(min(workers, len(cases)), multiprocessing.get_context("spawn"), _prepare_worker)
-    try:
+    with process_pool(workers, len(cases), warm_up, "use fewer workers") as pool:
         pending = {pool.submit(_finish_case, experiment, *case) for case in cases}
         while pending:
             done, pending = wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
             yield [trial for future in done for trial in future.result()]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _prepare_worker() -> None:
-    threadpool_limits(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt means
 
 
 def _finish_case(experiment: Experiment, position: int, snr: float) -> list[Trial]:

@@ -103,7 +103,9 @@ def open_window(
     if settings is not None:
         workbench.state.settings = settings
     if paths or solve:
-        workbench.controller.open(paths or [sample_path(next(iter(SAMPLES)))], load_options, solve=solve)
+        workbench.controller.open(
+            paths or [sample_path(next(iter(SAMPLES)))], load_options, solve=solve, settings=settings
+        )
     # A garbage collection would stall the window unless what start-up made is set aside.
     gc.freeze()
     try:

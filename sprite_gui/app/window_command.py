@@ -4,7 +4,7 @@ import os
 from importlib.metadata import version
 from pathlib import Path
 
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 from solver.commands import COMMANDS
 from solver.commands.parsing import (
     Parser,
@@ -19,19 +19,22 @@ from sprite_gui.app.display import require_display
 
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_intermixed_args(arguments)
-    settings = settings_from(parsed) if settings_were_given(parsed) else None
     for path in parsed.files:
         if not os.path.exists(path):
             raise InputError(f"{path} is neither a file nor a command ({', '.join(COMMANDS)}); check its name.")
+    settings = settings_from(parsed, parsed.files) if settings_were_given(parsed) else None
+    solve, options = parsed.solve or parsed.snapshot is not None, load_options_from(parsed)
+    if options and not parsed.files and not solve:
+        raise InputError(f"{option(next(iter(options)))} says how to read a file; name one.")
     require_display("use 'sprite solve FILE... -o OUT.fits', or run under xvfb-run")
     from sprite_gui.app.launch import open_window
 
     return open_window(
         parsed.files,
-        solve=parsed.solve or parsed.snapshot is not None,
+        solve=solve,
         snapshot_folder=parsed.snapshot,
         settings=settings,
-        load_options=load_options_from(parsed),
+        load_options=options,
     )
 
 

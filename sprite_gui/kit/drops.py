@@ -7,9 +7,7 @@ from typing import Any
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QApplication, QWidget
 
-from solver.io.read.sources import SUFFIXES
-
-STAR_LIST_SUFFIXES = (".csv", ".ecsv", ".reg", ".tsv", ".txt")
+from solver.io.read.sources import STAR_LIST_SUFFIXES, SUFFIXES
 
 
 class DropFilter(QObject):

@@ -13,8 +13,9 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 from solver.data.estimates import Estimates
+from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.field.file import is_field_file
 from solver.result import Result
@@ -73,13 +74,25 @@ class Controller(QObject):
     def report(self, error: BaseException) -> None:
         self.state.status = Status(sentence(error), "error")
 
-    def open(self, paths: Any, options: dict[str, Any] | None = None, *, solve: bool = False) -> None:
-        """Open files with the options of `solver.load`. If that fails, the data on show stay."""
+    def open(
+        self,
+        paths: Any,
+        options: dict[str, Any] | None = None,
+        *,
+        solve: bool = False,
+        settings: Settings | None = None,
+    ) -> None:
+        """Open files with the options of `solver.load`. If that fails, the data on show stay.
+
+        `settings` take the place of those in a saved result.
+        """
         source = loading.source_of(paths, options)
-        if len(source.paths) == 1 and is_field_file(source.paths[0]):
-            self.field_opened.emit(source.paths[0])
+        if len(source.paths) != 1 or not is_field_file(source.paths[0]):
+            self._read(source, None, solve, settings)
+        elif idle := [*source.options, *["solve"] * solve]:
+            self.report(InputError(f"{option(idle[0])} cannot be used, since {source.name} is a finished map."))
         else:
-            self._read(source, None, solve)
+            self.field_opened.emit(source.paths[0])
 
     def open_data(self, data: Any, name: str, *, solve: bool = False) -> None:
         """Open stamps, a result or an array that is already in memory."""
@@ -157,7 +170,7 @@ class Controller(QObject):
         source, fields = self.state.source, self.state.fields
 
         def show(solution: Solution) -> None:
-            self._on_loaded(Loaded(source, result.stamps, result.estimates, fields, solution))
+            self._on_loaded(Loaded(source, result.stamps, result.estimates, fields, solution, result.settings))
 
         self._loader.start(job, on_return=show)
 
@@ -167,7 +180,7 @@ class Controller(QObject):
 
         def announce(_: None) -> None:
             self.state.status = Status(
-                f"Saved {path}" + ". The Python that opens it is on the clipboard." * bool(export.python)
+                f"Saved {path}" + ". The Python that opens it is on the clipboard." * bool(export.python), "news"
             )
 
         self.state.status = Status(f"Saving {path.name}…", "busy")
@@ -184,13 +197,13 @@ class Controller(QObject):
         if self.state.status.kind == "busy":
             self.state.status = Status("Stopped.")
 
-    def _read(self, source: Source, data: Any, solve: bool) -> None:
+    def _read(self, source: Source, data: Any, solve: bool, settings: Settings | None = None) -> None:
         state = self.state
         self._solve_when_loaded, self._requested_data = solve, data
         state.question = None
         state.requested = source
         state.status = Status(f"Reading {source.name}…", "busy")
-        job = loading.read(source, data, state.settings)
+        job = loading.read(source, data, state.settings, settings)
         self._loader.start(job, on_yield=self._on_load_progress, on_return=self._on_loaded)
 
     def _on_load_progress(self, text: str) -> None:
@@ -220,16 +233,17 @@ class Controller(QObject):
         state.estimates = loaded.estimates
         state.source = loaded.source
         solve, self._solve_when_loaded = self._solve_when_loaded, False
+        if loaded.settings is not None:
+            state.settings = loaded.settings
         if loaded.solution is not None:
-            state.settings = loaded.solution.result.settings
             self._finish(
                 loaded.solution, "Restored the result, with its stamps and settings.", "opened" if is_new else None
             )
-        elif loaded.problem:
+        if loaded.problem:
             state.status = Status(loaded.problem, "error")
         elif solve:
             self.run()
-        else:
+        elif loaded.solution is None:
             state.status = Status("Ready. Press Run to recover the PSF.")
 
     def _on_progress(self, progress: Progress) -> None:

@@ -31,6 +31,7 @@ class Loaded:
     estimates: Estimates | None = None
     fields: tuple[StarField, ...] = ()
     solution: Solution | None = None
+    settings: Settings | None = None
     problem: str = ""
 
 
@@ -38,18 +39,22 @@ def source_of(paths: Any, options: dict[str, Any] | None = None) -> Source:
     """The source for one path or several."""
     files = tuple(Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths))
     name = files[0].name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
-    return Source(name, files, dict(options or {}))
+    return Source(name, files, {key: value for key, value in (options or {}).items() if value is not None})
 
 
-def read(source: Source, data: Any, settings: Settings) -> Generator[str, None, Loaded]:
-    """Read `data`, or the source's files if that is None. Yields a sentence on each slow part."""
+def read(source: Source, data: Any, settings: Settings, chosen: Settings | None = None) -> Generator[str, None, Loaded]:
+    """Read `data`, or the source's files if that is None. Yields a sentence on each slow part.
+
+    A saved result brings its own settings in place of the window's, unless others were `chosen` for it.
+    """
 
     if data is None and len(source.paths) == 1 and is_result_file(source.paths[0]):
         data = solver.open_result(source.paths[0])
     if isinstance(data, Result):
-        return Loaded(source, data.stamps, data.estimates, solution=restore(data))
-    if isinstance(data, Stamps):
-        return _assessed(Loaded(source, data), settings)
+        settings = chosen or data.settings
+        if not source.options:
+            return Loaded(source, data.stamps, data.estimates, solution=restore(data), settings=settings)
+        return _assessed(Loaded(source, solver.load(data.stamps, **source.options), settings=settings), settings)
     data = list(source.paths) if data is None else data
     frames = open_frames(data, **source.options)
     if not frames:

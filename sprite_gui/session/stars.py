@@ -12,8 +12,8 @@ import solver
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.data.properties import CHIP
 from solver.data.stamps import Stamps
-from solver.io.find.cutting import frame_of
 from solver.io.find.star_finding import Candidates, find_stars
 from solver.io.read.frames import Frame
 
@@ -77,6 +77,6 @@ def find_fields(
         yield f"Measuring the sources on {frame.name}…"
         stars = np.empty((0, 2))
         if stamps is not None and stamps.positions is not None:
-            stars = stamps.positions[[frame_of(name) == frame.name for name in stamps.names]]
+            stars = stamps.positions[stamps.properties[CHIP] == frame.name]
         fields.append(StarField(data, frame, find_stars(frame, size=options.get("size")), stars))
     return tuple(fields), stamps, problem

@@ -37,10 +37,13 @@ class Question:
 
 @dataclass(frozen=True)
 class Status:
-    """A sentence on what is happening. `progress` runs from 0 to 1, and is None where it is not known."""
+    """A sentence on what is happening. `progress` runs from 0 to 1, and is None where it is not known.
+
+    "info" is about the result in hand, and gives way when that is outdated. "news" does not.
+    """
 
     text: str = ""
-    kind: Literal["info", "busy", "error"] = "info"
+    kind: Literal["info", "news", "busy", "error"] = "info"
     progress: float | None = None
 
 

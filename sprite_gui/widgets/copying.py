@@ -42,4 +42,4 @@ class Copier:
 
     def _announce(self, message: str, text: str) -> None:
         copy_text(text)
-        self._state.status = Status(message)
+        self._state.status = Status(message, "news")

@@ -1,7 +1,5 @@
 """The options of `solver.load`, as a dialog. Anything left empty is worked out from the data."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,66 +7,12 @@ from magicgui.widgets import ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QPushButton, QWidget
 
 from solver.base.errors import InputError
+from solver.io.read.options import OPTIONS, Option
 from sprite_gui.kit.colours import RED
 from sprite_gui.kit.controls import Note, plain_tooltip
 from sprite_gui.session.controller import Controller
 
 AUTOMATIC = "automatic"
-
-
-def _name_or_number(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
-
-
-def _flags(text: str) -> int:
-    """Flags as one number, or as several separated by commas or plus signs."""
-    combined = 0
-    for part in text.replace("+", ",").split(","):
-        combined |= int(part, 0)
-    return combined
-
-
-@dataclass(frozen=True)
-class Option:
-    """An option is a choice, a file (`parse` is `Path`), or text for `parse`, which `expects` describes."""
-
-    label: str
-    tooltip: str
-    parse: Callable[[str], Any] = str
-    expects: str = "a whole number"
-    choices: tuple[tuple[str, Any], ...] = ()
-
-
-OPTIONS = {
-    "kind": Option(
-        "The images are",
-        "Stamps hold one star each; stars are found on frames.",
-        choices=(("stamps", "stamps"), ("whole frames", "frame")),
-    ),
-    "extension": Option("Extension", "The FITS extension or .npz array to read, by name or number.", _name_or_number),
-    "column": Option("Table column", "The column that holds the stamps."),
-    "stamp_axis": Option(
-        "Stamp axis", "The axis of a cube that counts the stamps.", choices=(("first", 0), ("middle", 1), ("last", 2))
-    ),
-    "pixel_scale": Option("Pixel scale (″)", "Gives sizes in arcseconds. It overrides the WCS.", float, "a number"),
-    "error_map": Option("Error map", "One-sigma errors of the pixels, used in place of an estimate.", Path),
-    "weight_map": Option("Weight map", "Inverse variances of the pixels; zero leaves one out.", Path),
-    "mask": Option("Mask", "An image that is not zero where pixels are to be left out.", Path),
-    "bad_flags": Option(
-        "Bad flags",
-        "The data-quality flags that leave a pixel out, such as 4, 16, 256. By default the mission's; 0 for none.",
-        _flags,
-        "whole numbers, separated by commas",
-    ),
-    "stars": Option("Star list", "Stars to cut from a frame, in pixels or RA and Dec: CSV, ECSV, FITS or DS9.", Path),
-    "origin": Option(
-        "List counts from",
-        "What the star list calls the middle of the first pixel. A wrong choice shifts each stamp by one pixel.",
-        choices=(("0 (Python)", 0), ("1 (FITS, DS9, SExtractor)", 1)),
-    ),
-    "size": Option("Stamp size", "The side of the stamps cut from a frame, in pixels. Larger holds more wing.", int),
-    "max_stars": Option("Most stars", "Cut no more than this many stars from a frame.", int),
-}
 
 
 def option_label(name: str) -> str:
@@ -140,7 +84,7 @@ def _editor(field: Any) -> Any:
 
 
 def _field(option: Option) -> Any:
-    tooltip = plain_tooltip(option.tooltip)
+    tooltip = plain_tooltip(option.help)
     if option.choices:
         return ComboBox(choices=[(AUTOMATIC, None), *option.choices], tooltip=tooltip)
     field = FileEdit(tooltip=tooltip) if option.parse is Path else LineEdit(tooltip=tooltip)

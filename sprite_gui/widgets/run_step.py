@@ -9,8 +9,6 @@ from sprite_gui.session.controller import Controller
 
 PROGRESS_STEPS = 100
 OUTDATED = "The stamps or settings have changed since this result. Press Run to update it, or tick Live."
-# What is still worth saying beside that.
-NEWS = ("Saved", "Copied")
 RUN_STYLE = """
 QPushButton:enabled { background: #1f6fd0; color: white; font-weight: bold; }
 QPushButton:enabled:hover { background: #3585e6; }
@@ -59,8 +57,8 @@ class RunStep(QWidget):
         self.progress.setValue(round(PROGRESS_STEPS * (status.progress or 0)))
         self.progress.setUpdatesEnabled(True)
         self.message.set_accent(RED if status.kind == "error" else "")
-        is_stale = state.is_outdated and not state.solving and not (state.live and status.kind == "info")
-        lines = [status.text] if not is_stale or status.kind != "info" or status.text.startswith(NEWS) else []
+        is_stale = state.is_outdated and not state.solving and not (state.live and status.kind in ("info", "news"))
+        lines = [status.text] if not is_stale or status.kind != "info" else []
         self.message.say("\n".join([*lines, OUTDATED] if is_stale else lines))
         doubted = state.result or state.stamps
         self.warnings.say("\n".join(f"⚠ {text}" for text in doubted.warnings) if doubted is not None else "")

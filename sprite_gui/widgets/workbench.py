@@ -11,13 +11,14 @@ from napari.layers import Image
 from qtpy.QtCore import QEvent, QSize, QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QOpenGLWidget, QVBoxLayout, QWidget
 
+from solver.io.read.sources import STAR_LIST_SUFFIXES
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.frame_view import FrameView
 from sprite_gui.canvas.reconstruction import ReconstructionView
 from sprite_gui.canvas.stamp_views import ResidualsView, StampsView
 from sprite_gui.kit.controls import heading, menu_button, scrolling
 from sprite_gui.kit.docks import WORKBENCH_WIDTH, Docks
-from sprite_gui.kit.drops import STAR_LIST_SUFFIXES, DropFilter
+from sprite_gui.kit.drops import DropFilter
 from sprite_gui.session.controller import Controller
 from sprite_gui.session.error_bars import ErrorBars
 from sprite_gui.session.live import Live

@@ -53,6 +53,45 @@ def test_each_difference_can_be_switched_alone_in_either_preset(observe, error_o
         assert error_of(solver.reconstruct(scene.stamps, settings), scene) < 0.1
 
 
+# Another value for each setting, and the settings under which it has a say.
+OTHER_VALUES = {name: (value, {}) for name, value in PAPER_PRESET.items()} | {
+    "upsampling": (3, {}),
+    "kappa": (1, {}),
+    "dictionary": ("wavelet79", {}),
+    "scales": (2, {}),
+    "iterations": (2, {}),
+    "reweightings": (0, {}),
+    "tolerance": (0.1, {"kappa": 1}),
+    "positivity": (False, {}),
+    "sparsity": (False, {}),
+    "noise_levels": ("simulation", {"realisations": 5}),
+    "realisations": (2, {"realisations": 5, "noise_levels": "simulation"}),
+}
+
+
+@pytest.mark.parametrize("name", [field.name for field in fields(solver.Settings)])
+def test_no_setting_is_ignored(observe, name):
+    stamps = observe(count=6, size=(21, 23), snr=15.0, sky=3.0, cosmic_rays=1).stamps
+    value, others = OTHER_VALUES[name]
+    before = solver.reconstruct(stamps, solver.Settings(**others))
+    after = solver.reconstruct(stamps, replace(before.settings, **{name: value}), previous=before)
+    # A second run gives the same bits, and float32 rounding is far below this.
+    assert after.psf.shape != before.psf.shape or np.abs(after.psf - before.psf).max() > 1e-5 * before.psf.max()
+
+
+def test_noise_that_positivity_turns_into_light_is_reported(observe):
+    stamps = observe(count=4, size=(61, 63), snr=15.0).stamps
+    usual = solver.reconstruct(stamps)
+    rough = solver.reconstruct(stamps, solver.Settings(kappa=0), previous=usual)
+    assert rough.fluxes.sum() > 1.2 * usual.fluxes.sum()
+    assert ["added_light" in {each.kind for each in result.warnings} for result in (usual, rough)] == [False, True]
+
+
+def test_a_stamp_both_kept_and_excluded_is_reported(clean):
+    result = solver.reconstruct(replace(clean.stamps, keep=[3], exclude=[3]))
+    assert not result.used[3] and [warning.kind for warning in result.warnings] == ["edits"]
+
+
 @pytest.mark.parametrize("first_guess", CHOICES["first_guess"])
 def test_every_first_guess_is_a_fair_psf(clean, error_of, first_guess):
     result = solver.reconstruct(clean.stamps, solver.Settings.paper(first_guess=first_guess, recovery="none"))
@@ -60,19 +99,19 @@ def test_every_first_guess_is_a_fair_psf(clean, error_of, first_guess):
 
 
 @pytest.mark.parametrize(
-    ("observation", "settings", "words"),
+    ("observation", "settings", "kind"),
     [
-        ({"count": 3}, {}, "Too few stamps"),
-        ({"dither": "none"}, {}, "too few sub-pixel phases"),
-        ({"dither": "line"}, {}, "too few sub-pixel phases"),
-        ({}, {"upsampling": 1}, "still aliased"),
-        ({}, {"iterations": 3}, "did not converge"),
-        ({"sky": 20.0}, {"fit_sky": False}, "sky level"),
+        ({"count": 3}, {}, "few_stars"),
+        ({"dither": "none"}, {}, "shared_phase"),
+        ({"dither": "line"}, {}, "shared_phase"),
+        ({}, {"upsampling": 1}, "aliased"),
+        ({}, {"iterations": 3}, "not_converged"),
+        ({"sky": 20.0}, {"fit_sky": False}, "sky"),
     ],
 )
-def test_a_request_that_the_data_cannot_support_gets_a_warning(observe, observation, settings, words):
+def test_a_request_that_the_data_cannot_support_gets_a_warning(observe, observation, settings, kind):
     result = solver.reconstruct(observe(**observation).stamps, solver.Settings(**settings))
-    assert any(words in warning for warning in result.warnings)
+    assert kind in {warning.kind for warning in result.warnings}
 
 
 def test_a_mix_of_two_psfs_and_wrong_errors_are_reported_by_chi_squared(clean):

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 
 
 def check_writable(path: str | PathLike[str], *, overwrite: bool) -> Path:
@@ -18,7 +18,7 @@ def check_writable(path: str | PathLike[str], *, overwrite: bool) -> Path:
         if not target.is_file():
             raise InputError(f"{path} is a folder or a device; give the name of a file.")
         if not overwrite:
-            raise InputError(f"{path} already exists; choose another name, or ask to overwrite it.")
+            raise InputError(f"{path} already exists; choose another name, or add {option('overwrite')}.")
     if not os.path.isdir(target.parent):
         raise InputError(f"The folder of {path} does not exist; make it, or choose another.")
     if not os.access(target.parent, os.W_OK) or (os.path.exists(target) and not os.access(target, os.W_OK)):

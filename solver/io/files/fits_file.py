@@ -9,22 +9,36 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
-from astropy.io.fits.hdu.compressed._compression import CfitsioException
 
 from solver.base.arrays import Array
+from solver.base.errors import InputError
 from solver.io.files.atomic import atomic_path
 from solver.io.files.fits_structure import check_structure
 from solver.io.files.guard import reading
 
 
+class Missing(Exception):
+    """A part that the file must have is not there. `open_fits` adds the file's name."""
+
+
+class Contents(dict[str, Any]):
+    """The named parts of one of our own files."""
+
+    def __missing__(self, name: str) -> Any:
+        raise Missing(name)
+
+
 @contextmanager
 def open_fits(path: Path, *, check: bool = True) -> Iterator[fits.HDUList]:
     """The file's HDUs, read on demand and unscaled. A file that has been checked once need not be again."""
-    with reading(path, "a FITS file", also=(fits.VerifyError, CfitsioException)), path.open("rb") as file:
+    with reading(path, "a FITS file"), path.open("rb") as file:
         if check:
             check_structure(path)
         with fits.open(file, memmap=False, do_not_scale_image_data=True) as hdus:
-            yield hdus
+            try:
+                yield hdus
+            except Missing as error:
+                raise InputError(f"{path} is damaged: it lacks {error}; copy or download it again.") from error
 
 
 def keyword(header: fits.Header, name: str, default: Any = None) -> Any:
@@ -38,6 +52,8 @@ def keyword(header: fits.Header, name: str, default: Any = None) -> Any:
 
 def native(hdu: Any) -> Array:
     """An image's values in this machine's byte order."""
+    if getattr(hdu, "data", None) is None:
+        raise Missing(f"the values of {hdu.name}")
     return np.array(hdu.data, dtype=hdu.data.dtype.newbyteorder("="))
 
 
@@ -47,7 +63,7 @@ def json_hdu(name: str, content: Any) -> fits.ImageHDU:
 
 
 def read_json(hdu: Any) -> Any:
-    return json.loads(hdu.data.tobytes())
+    return json.loads(native(hdu).tobytes(), object_hook=Contents)
 
 
 def header_text(text: str) -> str:

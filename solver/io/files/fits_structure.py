@@ -44,6 +44,8 @@ def check_structure(path: Path) -> None:
             file.seek(start + math.ceil(size / _BLOCK) * _BLOCK)
             block = file.read(_BLOCK)
             if not block or not b"XTENSION".startswith(block[:8]):
+                # Only its end shows that a compressed stream is corrupt, and astropy would read such a one for ever.
+                file.read(0 if plain else _MAX_HEADER_BLOCKS * _BLOCK)
                 return
             cards = _cards(block, file, path)
 

@@ -1,39 +1,21 @@
 """What stands between a file and its parser: size limits, and damage turned into a sentence."""
 
-import lzma
 import math
-import struct
-import tokenize
-import warnings
-import zipfile
-import zlib
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from solver.base.errors import InputError
+from solver.base.quiet import quietly
 
 MAX_MAPPED_PIXELS = 4_000_000_000
 MAX_DECODED_PIXELS = 300_000_000
 
-# What numpy, astropy, tifffile and the decompressors raise on damaged files.
-PARSER_ERRORS = (
-    OSError,
-    EOFError,
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    AssertionError,
-    ArithmeticError,
-    RuntimeError,
-    SyntaxError,
-    MemoryError,
-    struct.error,
-    tokenize.TokenError,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    zlib.error,
+# The libraries that parse files for us. On a damaged file they raise errors of nearly any type.
+_PARSERS = (
+    *("astropy.", "regions.", "tifffile.", "numpy.lib._format", "numpy.lib.format", "numpy._core.memmap"),
+    *("json.", "zipfile.", "gzip.", "bz2.", "lzma.", "_compression.", "compression."),
 )
 
 
@@ -61,17 +43,26 @@ def check_claim(shape: Sequence[int], where: str, *, mapped: bool = False) -> No
         raise InputError(f"{where} claims {sides} pixels, past the limit of {limit:,}; use a smaller part of it.")
 
 
+def is_from_parser(error: Exception) -> bool:
+    """Whether the error arose inside a parser that we called. One from our own lines is our fault, not the file's."""
+    modules = [f"{frame.f_globals.get('__name__')}." for frame, _ in traceback.walk_tb(error.__traceback__)]
+    ours = max((k for k, name in enumerate(modules) if name.startswith("solver.")), default=-1)
+    called = (name for name in modules[ours + 1 :] if name not in ("contextlib.", "functools."))
+    return next(called, "").startswith(_PARSERS) and not isinstance(error, MemoryError)
+
+
 @contextmanager
-def reading(path: Path, kind: str, also: tuple[type[Exception], ...] = ()) -> Iterator[None]:
+def reading(path: Path, kind: str) -> Iterator[None]:
     """Silence a parser's remarks on standards, and turn its failures into `InputError`."""
     check_readable(path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             yield
-    except InputError:
-        raise
-    except PARSER_ERRORS + also as error:
-        raise InputError(
-            f"{path} is truncated, damaged or not {kind}; check what it is, or copy or download it again."
-        ) from error
+    except Exception as error:
+        if isinstance(error, InputError) or not (isinstance(error, OSError) or is_from_parser(error)):
+            raise
+        raise damaged(path, kind) from error
+
+
+def damaged(path: Path, kind: str) -> InputError:
+    return InputError(f"{path} is truncated, damaged or not {kind}; check what it is, or copy or download it again.")

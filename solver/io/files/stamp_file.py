@@ -1,6 +1,8 @@
 """Stamps as a FITS cube with everything known about them. A result file holds the same extensions."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,13 +10,16 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.base.errors import InputError
+from solver.data.properties import CHIP
+from solver.data.settings import Settings
 from solver.data.stamps import Stamps, Truth
-from solver.io.files.fits_file import json_hdu, native, open_fits, read_json, write_fits
+from solver.io.files.fits_file import Contents, Missing, json_hdu, keyword, native, open_fits, read_json, write_fits
 from solver.io.files.fits_structure import first_header
 from solver.io.files.guard import reading
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _ARRAYS = {
     "errors": "ERRORS",
@@ -24,7 +29,7 @@ _ARRAYS = {
     "noise": "GIVEN_NOISE",
     "weights": "GIVEN_WEIGHTS",
 }
-_NOTES = ("names", "warnings", "exclude", "keep", "exclude_pixels", "keep_pixels")
+_NOTES = ("names", "exclude", "keep", "exclude_pixels", "keep_pixels")
 
 
 def save_stamps(stamps: Stamps, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -64,20 +69,23 @@ def stamp_extensions(stamps: Stamps) -> list[Any]:
     if stamps.truth is not None:
         hdus.append(fits.ImageHDU(stamps.truth.image, name="TRUTH"))
         hdus[-1].header["OVERSAMP"] = (stamps.truth.upsampling, "samples per detector pixel")
-    notes = {field: getattr(stamps, field) for field in _NOTES}
+    notes = {field: getattr(stamps, field) for field in _NOTES} | doubts_to_notes(stamps.warnings)
+    notes["properties"] = {name: values.tolist() for name, values in stamps.properties.items()}
     notes["pixel_scale"] = None if stamps.pixel_scale is None else float(stamps.pixel_scale)
     return [*hdus, json_hdu("STAMP_NOTES", notes)]
 
 
 def saved_hdus(hdus: fits.HDUList, path: Path) -> dict[str, Any]:
     """The HDUs of one of our files by name, once its version is known to be readable."""
-    version = hdus[0].header["SPRITEV"]
+    version = keyword(hdus[0].header, "SPRITEV")
+    if not isinstance(version, int):
+        raise Missing("its format version")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, from a later napari-sprite than this one, which reads up to "
             f"version {FORMAT_VERSION}; upgrade to open it."
         )
-    return {hdu.name: hdu for hdu in hdus}
+    return Contents({hdu.name: hdu for hdu in hdus})
 
 
 def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
@@ -85,9 +93,11 @@ def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
     truth = hdus.get("TRUTH")
     arrays: dict[str, Any] = {field: native(hdus[name]) for field, name in _ARRAYS.items() if name in hdus}
     return Stamps(
-        native(hdus.get("STAMPS", hdus["PRIMARY"])),
-        truth=None if truth is None else Truth(native(truth), int(truth.header["OVERSAMP"])),
+        native(hdus["STAMPS" if "STAMPS" in hdus else "PRIMARY"]),
+        truth=None if truth is None else Truth(native(truth), _oversampling(truth)),
         pixel_scale=notes["pixel_scale"],
+        warnings=doubts_from_notes(notes),
+        properties=notes["properties"] if "properties" in notes else _version_1_properties(notes["names"]),
         **{field: notes[field] for field in _NOTES},
         **arrays,
     )
@@ -97,6 +107,28 @@ def open_stamps(path: Path) -> Stamps:
     """The stamps of a stamp file or a result file."""
     with open_fits(path) as hdus:
         return stamps_from(saved_hdus(hdus, path))
+
+
+def _oversampling(hdu: Any) -> int:
+    if not isinstance(upsampling := keyword(hdu.header, "OVERSAMP"), int):
+        raise Missing("the sampling of its true PSF")
+    return upsampling
+
+
+def _version_1_properties(names: list[str]) -> dict[str, Any]:
+    """Version 1 kept the chip only in the names of stamps that were cut from frames."""
+    matches = [match for name in names if (match := re.fullmatch(r"(.*) at \d+, \d+", name, re.DOTALL))]
+    return {CHIP: [match[1] for match in matches]} if len(matches) == len(names) else {}
+
+
+def saved_settings(notes: Mapping[str, Any], path: Path) -> Settings:
+    """The settings in a file's notes. One that the file lacks is newer than the file, and takes its default."""
+    if unknown := sorted(set(notes["settings"]) - {each.name for each in fields(Settings)}):
+        raise InputError(
+            f"{path} was solved with a setting that this release does not have ({', '.join(unknown)}); "
+            "upgrade napari-sprite to open it."
+        )
+    return Settings(**notes["settings"])
 
 
 def _compact(values: Any) -> Any:

@@ -1,13 +1,15 @@
 """Putting cut-outs together as `Stamps`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.base.arrays import Array, mad_sigma
-from solver.base.errors import InputError
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
+from solver.data.properties import checked_properties, joined_properties
 from solver.data.stamps import Stamps
 from solver.io.read.images import Image
 
@@ -23,9 +25,10 @@ class Cutouts:
     errors: Array | None
     names: tuple[str, ...]
     positions: Array | None
+    properties: Mapping[str, Array]
 
 
-def stack(groups: Sequence[Cutouts], warnings: Sequence[str] = ()) -> Stamps:
+def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
     """One stack. Smaller stamps are centred in the largest size and padded with NaN."""
     rows, columns = (max(group.data.shape[axis] for group in groups) for axis in (1, 2))
     check_stack_size(sum(len(group.data) for group in groups), rows, columns)
@@ -43,7 +46,11 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[str] = ()) -> Stamps:
         )
         data[np.isnan(errors)] = np.nan
         if any(each is None for each in maps):
-            notes.append("Only some of the images have errors, so all errors are estimated from the data.")
+            notes.append(
+                Doubt(
+                    "Only some of the images have errors, so all errors are estimated from the data.", "errors_unused"
+                )
+            )
             errors = None
         elif any(group.image.error_role == "weight" for group in groups):
             errors = _calibrated(data, errors)
@@ -53,6 +60,7 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[str] = ()) -> Stamps:
         errors=errors,
         names=tuple(name for group in groups for name in group.names),
         positions=np.concatenate(positions) if len(positions) == len(groups) else None,
+        properties=checked_properties(joined_properties([(g.properties, len(g.data)) for g in groups]), len(data)),
         pixel_scale=_common_scale(groups, notes),
         warnings=tuple(dict.fromkeys(notes)),
     )
@@ -63,20 +71,22 @@ def _padded(values: Array, rows: int, columns: int) -> Array:
     return np.pad(values, [(n // 2, n - n // 2) for n in extra], constant_values=np.nan) if any(extra) else values
 
 
-def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[str]) -> None:
+def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[Doubt]) -> None:
     if not any(group.image.maps for group in groups):
         return
-    advice = "a mask is bad where it is not zero and a weight where it is, and the option bad_flags picks the flags"
+    advice = "a mask is bad where it is not zero and a weight where it is, and the bad flags are set by"
     if np.isnan(data).all():
-        raise InputError(f"Every pixel of {groups[0].image.name} is masked; {advice}.")
+        raise InputError(f"Every pixel of {groups[0].image.name} is masked; {advice} {option('bad_flags')}.")
     row, column = data.shape[1] // 2, data.shape[2] // 2
     if np.isnan(data[:, row - 1 : row + 2, column - 1 : column + 2]).mean() > 0.5:
-        notes.append(f"Most star cores are masked; {advice}.")
+        notes.append(Doubt(f"Most star cores are masked; {advice} the option bad_flags.", "cores_masked"))
 
 
-def _usable_errors(group: Cutouts, notes: list[str]) -> Array | None:
+def _usable_errors(group: Cutouts, notes: list[Doubt]) -> Array | None:
     if group.errors is not None and np.isnan(group.errors).all() and not np.isnan(group.data).all():
-        notes.append("An error map holds no positive values, so the errors are estimated from the data.")
+        notes.append(
+            Doubt("An error map holds no positive values, so the errors are estimated from the data.", "errors_unused")
+        )
         return None
     return group.errors
 
@@ -93,14 +103,17 @@ def _calibrated(data: Array, errors: Array) -> Array | None:
     return None if good.min() == good.max() else errors * factor
 
 
-def _common_scale(groups: Sequence[Cutouts], notes: list[str]) -> float | None:
+def _common_scale(groups: Sequence[Cutouts], notes: list[Doubt]) -> float | None:
     sample = groups[:: -(-len(groups) // _SCALES_COMPARED)]  # a WCS takes milliseconds to parse
     scales = [scale for group in sample if (scale := group.image.pixel_scale) is not None]
     if not scales:
         return None
     if max(scales) > 1.05 * min(scales):
         notes.append(
-            f"The pixel scales run from {min(scales):.3g} to {max(scales):.3g} arcseconds, so these stars may not "
-            "share a PSF; solve each detector on its own."
+            Doubt(
+                f"The pixel scales run from {min(scales):.3g} to {max(scales):.3g} arcseconds, so these stars may not "
+                "share a PSF; solve each detector on its own.",
+                "mixed_scales",
+            )
         )
     return float(np.median(scales))

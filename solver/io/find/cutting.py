@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from solver.base.arrays import Array, finite_median
-from solver.base.errors import InputError
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
+from solver.data.properties import CHIP
 from solver.data.stamps import Stamps
 from solver.io.find.assemble import Cutouts, stack
 from solver.io.find.detection import REACH, measure, without_blank_areas
@@ -17,14 +18,6 @@ from solver.io.read.frames import Frame
 
 _MIN_PER_FRAME = 5
 _SIZED_FROM = 200
-
-
-def cut_stamps(frame: Frame, positions: Any, size: int | None = None) -> Stamps:
-    """Stamps about the pixels nearest to (row, column) positions, less the sky around each.
-
-    Without a size, one is chosen from the stars' width. Pixels off the frame are NaN.
-    """
-    return cut_frames([frame], [np.asarray(positions, float).reshape(-1, 2)], size)
 
 
 def cut_found_stars(frames: Sequence[Frame], size: int | None, max_stars: int | None) -> Stamps:
@@ -37,18 +30,21 @@ def cut_found_stars(frames: Sequence[Frame], size: int | None, max_stars: int | 
         why = ", ".join(f"{count} {reason}" for reason, count in counts.most_common()) or "nothing is above the noise"
         where = frames[0].name if len(frames) == 1 else f"any of the {len(frames)} frames"
         raise InputError(
-            f"No usable star was found in {where} ({why}); list the stars with the option stars, "
-            "or set the option kind to stamps if this is one star."
+            f"No usable star was found in {where} ({why}); list the stars with {option('stars')}, "
+            f"or set {option('kind')} to stamps if this is one star."
         )
     empty = [frame.name for frame, stars in zip(frames, found, strict=True) if not stars.accepted.any()]
-    notes = [f"No usable star was found in {', '.join(empty)}."] if empty else []
+    notes = [Doubt(f"No usable star was found in {', '.join(empty)}.", "no_stars")] if empty else []
     return cut_frames(frames, [stars.positions[stars.accepted] for stars in found], sizes[len(sizes) // 2], notes)
 
 
 def cut_frames(
-    frames: Sequence[Frame], positions: Sequence[Array], size: int | None, warnings: Sequence[str] = ()
+    frames: Sequence[Frame], positions: Sequence[Array], size: int | None, warnings: Sequence[Doubt] = ()
 ) -> Stamps:
-    """One stack from (n, 2) positions on each frame."""
+    """Stamps about the pixels nearest to (n, 2) positions on each frame, less the sky around each.
+
+    Without a size, one is chosen from the stars' width. Pixels off the frame are NaN.
+    """
     chosen = [(frame, places) for frame, places in zip(frames, positions, strict=True) if len(places)]
     if not chosen:
         raise InputError("No star positions were given; mark or list at least one.")
@@ -66,11 +62,6 @@ def cut_frames(
 
 def on_frame(frame: Frame, positions: Array) -> Array:
     return np.asarray(((positions >= -0.5) & (positions < np.array(frame.shape) - 0.5)).all(axis=1))
-
-
-def frame_of(stamp_name: str) -> str:
-    """The name of the frame that a stamp was cut from."""
-    return stamp_name.rpartition(" at ")[0]
 
 
 def _size_for(frame: Frame, positions: Array) -> int:
@@ -94,7 +85,8 @@ def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
             data[k] -= _sky(values if np.isfinite(values).sum() >= side else data[k])
             if errors is not None:
                 errors[k] = sigma[inner]
-    return Cutouts(frame, data, errors, tuple(f"{frame.name} at {x}, {y}" for y, x in pixels), positions)
+    names = tuple(f"{frame.name} at {x}, {y}" for y, x in pixels)
+    return Cutouts(frame, data, errors, names, positions, {CHIP: np.full(len(names), frame.name)})
 
 
 def _window(frame: Frame, corner: Array, side: int) -> Array:

@@ -1,12 +1,13 @@
 """Finding the peaks of a frame and measuring their size, a tile at a time so that memory stays flat."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.base.quiet import quietly_alone
 from solver.io.read.images import Image
+from solver.measure.moments import weighted_sums
 
 SIGMA_TO_FWHM = 2.3548
 REACH = 16
@@ -65,10 +66,7 @@ def measure(cutouts: Array, noise: Array | float = 1.0) -> Array:
     peaks = np.zeros(len(values), PEAK)
     with np.errstate(all="ignore"):
         for _ in range(15):
-            offsets = axis - centre[:, :, None]
-            gauss = np.exp(-0.5 * offsets**2 / weight[:, None, None])
-            powers = np.stack([gauss, gauss * offsets, gauss * offsets**2], axis=2)
-            sums = powers[:, 0] @ values @ powers[:, 1].transpose(0, 2, 1)
+            sums = weighted_sums(values, axis - centre.T[:, :, None], np.sqrt(weight))
             total, moments, used = sums[:, 0, 0], sums / sums[:, :1, :1], weight
             centre = centre + np.clip(np.nan_to_num(moments[:, [1, 0], [0, 1]]), -1, 1)
             trace = moments[:, 2, 0] + moments[:, 0, 2]
@@ -119,8 +117,7 @@ def _tile_peaks(data: Array) -> Array:
     if not 0 < unit < np.inf:
         return np.empty(0, PEAK)
     scaled = (data - np.nanmedian(data[::3, ::3] if not bad[::3, ::3].all() else data)) / unit
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # photutils remarks on NaN, and on finding nothing
+    with quietly_alone():  # photutils remarks on NaN, and on finding nothing
         sky = Background2D(
             scaled,
             tuple(min(_SKY_BOX, side) for side in data.shape),

@@ -1,6 +1,5 @@
 """Putting the stars that the user lists on their frames."""
 
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,18 +8,22 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.base.errors import InputError
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError, option
+from solver.base.quiet import quietly_alone
 from solver.io.find.cutting import on_frame
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
 from solver.io.read.star_lists import StarList, from_table, read_star_list
 
 
-def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Array], list[str]]:
+def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Array], list[Doubt]]:
     """The (row, column) positions on each frame, and a warning if the list has others."""
     listed = _as_list(options.stars)
     if listed is None:
-        return _given_places(_as_array(options), len(frames)), []
+        return [each[: options.max_stars] for each in _given_places(_as_array(options), len(frames))], []
+    if listed.xy is None and options.origin is not None:
+        raise InputError(f"{option('origin')} numbers pixels, but {listed.name} has only RA and Dec; leave it out.")
     pixels_are_clear = listed.xy is not None and (listed.origin, options.origin) != (None, None) and len(frames) == 1
     if listed.sky is not None and not pixels_are_clear and all(frame.wcs is not None for frame in frames):
         places = [_from_sky(listed.sky, frame) for frame in frames]
@@ -31,7 +34,8 @@ def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Arr
     if missed == len(places[0]):
         raise InputError(f"None of the stars of {listed.name} lies on {frames[0].name}; check that it is their frame.")
     note = f"{missed} of the {len(places[0])} stars of {listed.name} have no position on a frame, and are left out."
-    return [each[on][: options.max_stars] for each, on in zip(places, inside, strict=True)], [note] if missed else []
+    kept = [each[on][: options.max_stars] for each, on in zip(places, inside, strict=True)]
+    return kept, [Doubt(note, "stars_off_frame")] if missed else []
 
 
 def stamp_positions(options: LoadOptions, count: int) -> Array:
@@ -41,7 +45,7 @@ def stamp_positions(options: LoadOptions, count: int) -> Array:
     if len(positions) != count:
         raise InputError(
             f"The star list has {len(positions)} positions for {count} stamps; give one for each, "
-            "or set the option kind to frame to cut stars from these images."
+            f"or set {option('kind')} to frame to cut stars from these images."
         )
     return positions
 
@@ -66,7 +70,7 @@ def _as_list(stars: Any) -> StarList | None:
 
 
 def _as_array(options: LoadOptions) -> Array:
-    problem = "The option stars needs a file, a table, or a (row, column) or (frame, row, column) for each star."
+    problem = f"{option('stars')} needs a file, a table, or a (row, column) or (frame, row, column) for each star."
     try:
         places = np.array(options.stars, float, ndmin=2)
     except (TypeError, ValueError) as error:
@@ -86,8 +90,7 @@ def _given_places(places: Array, count: int) -> list[Array]:
 
 
 def _from_sky(sky: Any, frame: Frame) -> Array:
-    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
-        warnings.simplefilter("ignore")  # a distortion cannot be inverted far from its chip
+    with quietly_alone(), np.errstate(invalid="ignore"):  # a distortion cannot be inverted far from its chip
         x, y = frame.wcs.world_to_pixel(sky)
         places = np.column_stack([y, x])
         # There it may even fold a distant star onto the chip, so go back to the sky and compare.

@@ -9,7 +9,7 @@ import numpy as np
 from solver.base.errors import InputError
 from solver.io.read.images import Image
 from solver.io.read.options import LoadOptions
-from solver.io.read.sources import list_sources, read_images, saved_stamps
+from solver.io.read.sources import list_sources, read_images
 from solver.io.read.stamp_or_frame import holds_frames
 
 # An image of two axes. It has a name, shape, wcs and pixel_scale, and `read(rows, columns)` gives a cut-out.
@@ -19,8 +19,6 @@ Frame = Image
 def open_frames(source: Any, **options: Any) -> list[Frame]:
     """A frame for each chip, or none where the source holds stamps. The options are those of `load`."""
     checked, sources = LoadOptions(**options), list_sources(source)
-    if saved_stamps(sources) is not None:
-        return []
     images = read_images(sources, checked)
     return as_frames(images, checked) if holds_frames(images, checked) else []
 

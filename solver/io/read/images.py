@@ -12,7 +12,7 @@ from astropy.io import fits
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
-from solver.data.stamps import MASK_MARKER
+from solver.data.stamps import MASK_MARKER, Stamps
 from solver.io.read import wcs as world
 from solver.io.read.lazy_array import Pixels
 from solver.io.read.quality_flags import EVERY_FLAG
@@ -54,6 +54,8 @@ class Image:
         positions: (n, 2) places on the detector, where the source says that these are stamps cut there.
         stacked: Whether the source says that these are stamps, along the first axis.
         unsorted: Whether they are a catalogue's, and so may show any kind of source.
+        chosen_by: The options that pick this image among others in its file.
+        saved: The stamps with their edits, where the source is one of our own files or objects.
     """
 
     name: str
@@ -64,6 +66,8 @@ class Image:
     positions: Array | None = field(default=None, repr=False)
     stacked: bool = False
     unsorted: bool = False
+    chosen_by: tuple[str, ...] = ()
+    saved: Stamps | None = field(default=None, repr=False)
     given_wcs: Any = field(default=None, repr=False)
     given_scale: float | None = None
 

@@ -14,8 +14,8 @@ from astropy.io import fits
 from numpy.lib import format as npy
 
 from solver.base.arrays import Array
-from solver.base.errors import InputError
-from solver.io.files.guard import check_claim, reading
+from solver.base.errors import InputError, option
+from solver.io.files.guard import check_claim, damaged, reading
 from solver.io.read.extensions import Part, choose, is_picture, maps_of
 from solver.io.read.images import Image, Map
 from solver.io.read.lazy_array import Pixels, check_numbers, in_memory, mapped
@@ -51,7 +51,10 @@ def read_npz(path: Path, options: LoadOptions) -> list[Image]:
     if not parts:
         raise pickled or InputError(f"{path} holds no array that could show a star; give star images or a frame.")
     chosen, maps = choose(parts, options.extension, str(path), "extension"), maps_of(parts)
-    return [Image(path.name if len(chosen) == 1 else f"{path.name}[{p.name}]", p.pixels, maps[p]) for p in chosen]
+    return [
+        Image(path.name if len(chosen) == 1 else f"{path.name}[{p.name}]", p.pixels, maps[p], chosen_by=("extension",))
+        for p in chosen
+    ]
 
 
 def read_tiff(path: Path, options: LoadOptions) -> list[Image]:
@@ -70,7 +73,10 @@ def read_tiff(path: Path, options: LoadOptions) -> list[Image]:
     if not parts:
         raise InputError(f"{path} is truncated or holds no image; copy or download it again.")
     chosen = choose(parts, "all" if options.extension is None else options.extension, str(path), "extension")
-    return [Image(path.name if len(chosen) == 1 else f"{path.name}[{p.index}]", p.pixels) for p in chosen]
+    return [
+        Image(path.name if len(chosen) == 1 else f"{path.name}[{p.index}]", p.pixels, chosen_by=("extension",))
+        for p in chosen
+    ]
 
 
 def read_object(source: Any, name: str) -> Image:
@@ -117,7 +123,7 @@ def _picture(pixels: Pixels, where: str) -> Pixels:
     if pixels.ndim == 2 and pixels.shape[1] == 2:
         raise InputError(
             f"{where} holds {pixels.shape[0]} pairs of numbers, like a list of positions, and no image; "
-            "open the stamps or the frame, with this as the option stars."
+            f"open the stamps or the frame, with this as {option('stars')}."
         )
     raise InputError(f"{where} has shape {pixels.shape}, too small to show a star; give star images or a frame.")
 
@@ -140,8 +146,11 @@ def _npz_member(path: Path, member: str) -> Iterator[Array]:
 @contextmanager
 def _tiff_series(path: Path, index: int) -> Iterator[Array]:
     with _open_tiff(path, "a TIFF file with a compression that tifffile can decode") as tiff:
-        values = tiff.asarray(series=index).reshape(tiff.series[index].shape)
-    yield values
+        values = tiff.asarray(series=index)
+        shape = tiff.series[index].shape
+    if values.size != np.prod(shape):
+        raise damaged(path, "a TIFF file")
+    yield values.reshape(shape)
 
 
 @contextmanager
@@ -153,7 +162,7 @@ def _open_tiff(path: Path, kind: str) -> Iterator[Any]:
     logger, keep_quiet = logging.getLogger("tifffile"), remarks.append
     logger.addFilter(keep_quiet)  # type: ignore[arg-type]
     try:
-        with reading(path, kind, also=(ImportError,)), tifffile.TiffFile(path) as tiff:
+        with reading(path, kind), tifffile.TiffFile(path) as tiff:
             yield tiff
     finally:
         logger.removeFilter(keep_quiet)  # type: ignore[arg-type]

@@ -12,9 +12,9 @@ import numpy as np
 from astropy.io import fits
 
 from solver.base.arrays import Array
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 from solver.base.limits import MAX_PIXELS, MIN_SIDE
-from solver.io.files.fits_file import keyword, open_fits
+from solver.io.files.fits_file import Missing, keyword, open_fits
 from solver.io.files.fits_structure import is_plain
 from solver.io.read.extensions import Part, choose, is_picture, labels, maps_of
 from solver.io.read.images import Image
@@ -61,9 +61,13 @@ def _images(hdus: fits.HDUList, path: Path | None, options: LoadOptions) -> list
             for column in choose(columns, options.column, where, "column"):
                 places = _positions(hdus[part.index].data, column.pixels.shape[0])
                 image = Image(label, column.pixels, maps_of(columns)[column], positions=places, stacked=True)
-                images.append(replace(image, unsorted=column.name.upper() == "VIGNET"))
+                images.append(
+                    replace(image, unsorted=column.name.upper() == "VIGNET", chosen_by=("extension", "column"))
+                )
         else:
-            images.append(Image(label, part.pixels, maps[part], part.header, path and path.absolute()))
+            images.append(
+                Image(label, part.pixels, maps[part], part.header, path and path.absolute(), chosen_by=("extension",))
+            )
     return images
 
 
@@ -75,6 +79,8 @@ def _scan(hdus: Iterable[Any], path: Path | None) -> tuple[list[Part], dict[Part
         primary = header if index == 0 else primary
         name = str(keyword(header, "EXTNAME", "" if index else "PRIMARY")).strip()
         version = keyword(header, "EXTVER", 1)
+        if not hasattr(hdu, "is_image") or (hdu.is_image and not _has_sides(hdu)):
+            raise Missing(f"a readable header for extension {index}")
         if hdu.is_image and is_picture(hdu.shape):
             size = math.prod(hdu.shape)
             room -= size if size <= _SMALL else 0
@@ -89,20 +95,28 @@ def _scan(hdus: Iterable[Any], path: Path | None) -> tuple[list[Part], dict[Part
     return parts, tables
 
 
+def _has_sides(hdu: Any) -> bool:
+    return hasattr(hdu, "shape") and all(isinstance(side, int) for side in hdu.shape)
+
+
 def _pixels(hdu: Any, index: int, path: Path | None, *, at_once: bool) -> Pixels:
     if path is None:
         return in_memory(hdu.data)
     header = hdu.header
-    scale, zero, blank = float(keyword(header, "BSCALE", 1)), keyword(header, "BZERO", 0), keyword(header, "BLANK")
+    scale, zero, blank = keyword(header, "BSCALE", 1), keyword(header, "BZERO", 0), keyword(header, "BLANK")
+    if keyword(header, "BITPIX") not in _DTYPES:
+        raise Missing(f"a known BITPIX for extension {index}")
     if is_plain(path) and not isinstance(hdu, fits.CompImageHDU):
         pixels = mapped(path, hdu.fileinfo()["datLoc"], _DTYPES[header["BITPIX"]], hdu.shape)
     elif at_once:
+        if hdu.data is None:
+            raise Missing(f"the values of extension {index}")
         pixels = in_memory(hdu.data)
     else:
         pixels = Pixels(partial(_decoded, path.absolute(), index), hdu.shape)
-    if not (math.isfinite(scale) and math.isfinite(float(zero))):
+    if not all(isinstance(value, int | float) and math.isfinite(value) for value in (scale, zero)):
         raise InputError(f"{path} is damaged: BSCALE or BZERO is not a number; mend its header.")
-    return replace(pixels, scale=scale, zero=float(zero), blank=blank if isinstance(blank, int) else None)
+    return replace(pixels, scale=float(scale), zero=float(zero), blank=blank if isinstance(blank, int) else None)
 
 
 @contextmanager
@@ -146,5 +160,5 @@ def _contents(hdus: fits.HDUList) -> str:
         if hdu.is_image and hdu.shape:
             return f"an array of {' x '.join(map(str, hdu.shape))} values, too small to show a star"
     if any(isinstance(hdu, fits.BinTableHDU | fits.TableHDU) for hdu in hdus):
-        return "a table with no stamps in it (a star list goes with its frame, as the option stars)"
+        return f"a table with no stamps in it (a star list goes with its frame, as {option('stars')})"
     return "no image, or is truncated before its first"

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
 from solver.data.stamps import Stamps
 from solver.io.files.guard import check_readable
 from solver.io.files.stamp_file import open_stamps, saved_content
-from solver.io.read.extensions import ROLES
-from solver.io.read.images import ERROR_POWERS, Image, Map
+from solver.io.read.images import Image, Map
 from solver.io.read.lazy_array import in_memory
-from solver.io.read.options import LoadOptions
+from solver.io.read.maps import map_files, with_bad_flags, with_maps
+from solver.io.read.options import MAP_OPTIONS, LoadOptions
+from solver.io.read.quality_flags import EVERY_FLAG
 from solver.io.read.read_arrays import read_npy, read_npz, read_object, read_tiff
 from solver.io.read.read_fits import fits_parts, read_fits
 
@@ -24,8 +25,7 @@ _FITS_SUFFIXES = (".fits", ".fit", ".fts", ".cat", ".ldac")
 _READERS = {".npy": read_npy, ".npz": read_npz, ".tif": read_tiff, ".tiff": read_tiff}
 SUFFIXES = (*_FITS_SUFFIXES, *(s + z for s in _FITS_SUFFIXES[:3] for z in (".gz", ".bz2")), ".fz", *_READERS)
 
-_MAP_OPTIONS = {"error_map": "sigma", "weight_map": "weight", "mask": "flags"}
-_STAR_LISTS = (".csv", ".ecsv", ".reg", ".tsv", ".txt")
+STAR_LIST_SUFFIXES = (".csv", ".ecsv", ".reg", ".tsv", ".txt")
 
 
 def list_sources(source: Any) -> list[Any]:
@@ -57,31 +57,53 @@ def saved_stamps(sources: list[Any]) -> Stamps | None:
 
 def read_images(sources: list[Any], options: LoadOptions) -> list[Image]:
     """The images of all sources, with their own maps, those of files beside them, and those of the options."""
-    beside = _map_files(sources)
+    beside = map_files(sources)
     taken = {path for maps in beside.values() for _, path in maps}
     images = []
     for number, source in enumerate(sources):
         if isinstance(source, Path) and source in taken:
             continue
         found = _read(source, "image" if len(sources) == 1 else f"image {number}", options)
-        for role, path in beside.get(source, []) if isinstance(source, Path) else []:
-            found = _with_maps(found, role, path)
-        images += found
-    for option, role in _MAP_OPTIONS.items():
-        if (given := getattr(options, option)) is not None:
-            images = _with_maps(images, role, given)
+        found = [replace(image, maps=with_bad_flags(image.maps, options.bad_flags)) for image in found]
+        files = beside.get(source, []) if isinstance(source, Path) else []
+        images += with_maps(
+            found, [_read_maps(path, role, beside=True) for role, path in files], options.bad_flags, overruling=False
+        )
+    given = [(role, getattr(options, name)) for name, role in MAP_OPTIONS.items()]
+    maps = [_read_maps(source, role, beside=False) for role, source in given if source is not None]
+    images = with_maps(images, maps, options.bad_flags, overruling=True)
     for image in images:
         if image.pixels.ndim > 3:
             raise InputError(f"{image.name} has shape {image.shape}; give an image, or a cube of them.")
-    return [_overruled(image, options) for image in images]
+    _refuse_idle_options(images, options)
+    return [replace(image, given_scale=options.pixel_scale or image.given_scale) for image in images]
+
+
+def _refuse_idle_options(images: list[Image], options: LoadOptions) -> None:
+    """An option that no image has a use for is a mistake, and its owner would believe that it had worked."""
+    cubes = [image for image in images if len(image.pixels.stored_shape) > 2]
+    lacks = {
+        "extension": ("no extensions to choose from", any("extension" in image.chosen_by for image in images)),
+        "column": ("no table of stamps", any("column" in image.chosen_by for image in images)),
+        "stamp_axis": (
+            "no cube with stamps along that axis",
+            any(not cube.stacked or options.stamp_axis in (0, -3) for cube in cubes),
+        ),
+        "bad_flags": ("no image of flags", not options.bad_flags or any(i.bad_flags is not None for i in images)),
+        "kind": ("saved stamps, not frames", options.kind != "frame" or all(i.saved is None for i in images)),
+    }
+    for name, (lack, has_a_use) in lacks.items():
+        if getattr(options, name) is not None and not has_a_use:
+            where = images[0].name if len(images) == 1 else "the input"
+            raise InputError(f"{option(name)} cannot be used, since {where} holds {lack}; leave it out.")
 
 
 def _read(source: Any, name: str, options: LoadOptions) -> list[Image]:
     if (stamps := saved_stamps([source])) is not None:
         maps = () if stamps.errors is None else (Map("sigma", in_memory(stamps.errors)),)
         name = source.name if isinstance(source, Path) else name
-        pixels = in_memory(stamps.data)
-        return [Image(name, pixels, maps, positions=stamps.positions, stacked=True, given_scale=stamps.pixel_scale)]
+        image = Image(name, in_memory(stamps.data), maps, positions=stamps.positions, stacked=True, saved=stamps)
+        return [replace(image, given_scale=stamps.pixel_scale)]
     if isinstance(source, fits.HDUList):
         return read_fits(source, options)
     if not isinstance(source, Path):
@@ -89,15 +111,23 @@ def _read(source: Any, name: str, options: LoadOptions) -> list[Image]:
     check_readable(source)
     if saved_content(source) == "field":
         raise InputError(f"{source} is a saved field, not star images; open it in the window, or with open_field.")
-    if source.suffix.lower() in _STAR_LISTS:
-        raise InputError(f"{source} is text, not an image; if it is a star list, give it as the option stars.")
+    if source.suffix.lower() in STAR_LIST_SUFFIXES:
+        raise InputError(f"{source} is text, not an image; if it is a star list, give it as {option('stars')}.")
     return _READERS.get(source.suffix.lower(), read_fits)(source, options)
 
 
-def _overruled(image: Image, options: LoadOptions) -> Image:
-    if options.bad_flags is not None:
-        image = replace(image, maps=tuple(replace(extra, bad_flags=options.bad_flags) for extra in image.maps))
-    return replace(image, given_scale=options.pixel_scale or image.given_scale)
+def _read_maps(given: Any, role: str, *, beside: bool) -> list[Map]:
+    """A file `beside` the data may be a mission's flags. The user's own mask is bad wherever it is not zero."""
+    maps = []
+    for source in list_sources(given):
+        if not isinstance(source, Path) or source.suffix.lower() in _READERS:
+            maps += [Map(role, image.pixels) for image in _read(source, "map", LoadOptions())]
+            continue
+        if not (parts := fits_parts(source)):
+            raise InputError(f"{source} holds no image to use as a {role} map; give one of the data's shape.")
+        named = [part for part in parts if part.role == role]
+        maps += [Map(role, part.pixels, part.bad_flags if beside or named else EVERY_FLAG) for part in named or parts]
+    return maps
 
 
 def _is_folder(path: Path) -> bool:
@@ -117,45 +147,3 @@ def _folder_files(folder: Path) -> list[Path]:
     if not files:
         raise InputError(f"The folder {folder} holds no FITS, .npy, .npz or TIFF images; choose another.")
     return sorted(files, key=lambda path: (re.sub(r"\d+", lambda n: n[0].zfill(20), path.name.lower()), path.name))
-
-
-def _stem(path: Path) -> str:
-    return re.sub(r"(\.(fits?|fts|npy|npz|tiff?|gz|bz2|fz))+$", "", path.name.lower())
-
-
-def _map_files(sources: list[Any]) -> dict[Path, list[tuple[str, Path]]]:
-    """For each image file, the files among the sources named like field.weight.fits or field_mask.fits."""
-    paths = [source for source in sources if isinstance(source, Path)]
-    owners = {(path.parent, re.sub(r"[._-]sci$", "", _stem(path))): path for path in paths}
-    found: dict[Path, list[tuple[str, Path]]] = {}
-    for path in paths:
-        if match := re.fullmatch(r"(.+)[._-]([a-z]+)", _stem(path)):
-            role, owner = ROLES.get(match[2].upper(), "other"), owners.get((path.parent, match[1]))
-            if role != "other" and owner is not None:
-                found.setdefault(owner, []).append((role, path))
-    return found
-
-
-def _with_maps(images: list[Image], role: str, source: Any) -> list[Image]:
-    """The images with a map each. One that the user gives for the errors replaces the file's own."""
-    maps = [extra for entry in list_sources(source) for extra in _read_maps(entry, role)]
-    first = maps[0].pixels
-    if len(maps) == 1 < len(images) and first.ndim == 3 and first.shape != images[0].shape:
-        maps = [replace(maps[0], pixels=first.plane(0, k)) for k in range(first.shape[0])]
-    elif len(maps) == 1:
-        maps *= len(images)
-    if len(maps) != len(images):
-        raise InputError(f"There are {len(maps)} {role} maps for {len(images)} images; give one, or one for each.")
-    return [
-        replace(image, maps=(extra, *(m for m in image.maps if role == "flags" or ERROR_POWERS.get(m.role, -1) < 0)))
-        for image, extra in zip(images, maps, strict=True)
-    ]
-
-
-def _read_maps(source: Any, role: str) -> list[Map]:
-    if isinstance(source, Path) and source.suffix.lower() not in _READERS:
-        parts = fits_parts(source)
-        if not parts:
-            raise InputError(f"{source} holds no image to use as a {role} map; give one of the data's shape.")
-        return [Map(role, part.pixels, part.bad_flags) for part in [p for p in parts if p.role == role] or parts]
-    return [Map(role, image.pixels) for image in _read(source, "map", LoadOptions())]

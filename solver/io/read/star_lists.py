@@ -1,7 +1,6 @@
 """Lists of stars, in pixels or on the sky: CSV and other text tables, ECSV, FITS tables, .npy and DS9 regions."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from astropy.io import fits
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.base.quiet import quietly_alone
 from solver.io.files.fits_file import open_fits
 from solver.io.files.guard import check_claim, check_readable, reading
 from solver.io.files.text_tables import DELIMITERS, as_number, bare_rows, read_lines, split_rows, ungrouped
@@ -104,7 +104,7 @@ def from_table(table: Any, names: Sequence[str], units: Sequence[Any], where: st
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", re.sub(r"[(\[].*", "", name.lower()))
+    return re.sub(r"[^a-z0-9]", "", re.sub(r"[(\[].*", "", str(name).lower()))
 
 
 def _columns(names: Sequence[str]) -> dict[str, int]:
@@ -216,11 +216,10 @@ def _regions(lines: list[str], path: Path) -> StarList:
 
     # DS9's physical coordinates are its image coordinates unless the frame is binned, and are its default.
     text = re.sub(r"(?im)^\s*physical\b", "image", "\n".join(["image", *(line.strip() for line in lines)]))
-    with reading(path, "a DS9 region file"), warnings.catch_warnings(record=True) as skipped:
-        warnings.simplefilter("always", UserWarning)
+    with reading(path, "a DS9 region file"), quietly_alone() as remarks:
         regions = Regions.parse(text, format="ds9")
         centres = [region.center for region in regions if hasattr(region, "center") and region.meta.get("include", 1)]
-    if unread := [str(note.message) for note in skipped if "skipping" in str(note.message)]:
+    if unread := [remark for remark in remarks if "skipping" in remark]:
         raise InputError(f"{path} has a region that cannot be read ({unread[0][:120].rstrip('.')}); mend or remove it.")
     on_sky = [centre.icrs for centre in centres if isinstance(centre, SkyCoord)]
     if not centres or 0 < len(on_sky) < len(centres):

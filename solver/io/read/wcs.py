@@ -1,14 +1,14 @@
 """Sky coordinates and the pixel scale of an image."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
+from solver.base.quiet import quietly_alone
 from solver.io.files.fits_file import keyword, open_fits
-from solver.io.files.guard import PARSER_ERRORS
+from solver.io.files.guard import is_from_parser
 
 _SCALE_KEYWORDS = ("PIXSCALE", "PIXELSCL", "PIXSCAL1")
 _LOOKUP_KEYWORDS = ("CPDIS1", "D2IMDIS1")
@@ -21,23 +21,23 @@ def celestial_wcs(header: fits.Header, path: Path | None) -> Any:
     from astropy.wcs import WCS
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly_alone():
             if path is not None and any(name in header for name in _LOOKUP_KEYWORDS):
                 with open_fits(path) as hdus:  # HST keeps its distortion tables in other extensions
                     wcs = WCS(header, hdus, naxis=2)
             else:
                 wcs = WCS(header, naxis=2)
             return wcs if wcs.has_celestial else None
-    except (*PARSER_ERRORS, fits.VerifyError):
+    except Exception as error:
+        if not is_from_parser(error):
+            raise
         return None
 
 
 def pixel_scale(wcs: Any, header: fits.Header) -> float | None:
     """Arcseconds per pixel: the side of a square of a pixel's area at the WCS's reference point."""
     if getattr(wcs, "has_celestial", False):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly_alone():
             degrees = float(np.sqrt(abs(np.linalg.det(wcs.celestial.pixel_scale_matrix))))
         if 0 < degrees < 1:  # a WCS that gives no scale defaults to one degree
             return 3600 * degrees

@@ -9,12 +9,12 @@ import numpy as np
 from astropy.io import fits
 
 from solver.base.arrays import Array, read_only
+from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.base.errors import InputError
 from solver.data.estimates import Estimates
-from solver.data.settings import Settings
 from solver.fit import Fit
-from solver.io.files.fits_file import header_text, json_hdu, native, open_fits, read_json, write_fits
-from solver.io.files.stamp_file import mark, saved_content, saved_hdus, stamp_extensions, stamps_from
+from solver.io.files.fits_file import Contents, header_text, json_hdu, native, open_fits, read_json, write_fits
+from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings, stamp_extensions, stamps_from
 
 _COLUMNS = {"fluxes": "FLUX", "sky": "SKY", "noise": "NOISE", "snr": "SNR"}
 _PAIRS = {
@@ -42,7 +42,7 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
     notes = {
         "settings": asdict(result.settings),
         "converged": bool(result.converged),
-        "warnings": result.warnings,
+        **doubts_to_notes(result.warnings),
         "reasons": estimates.reasons,
     }
     hdus = [
@@ -68,12 +68,12 @@ def read_fit(path: str | PathLike[str]) -> Fit:
         if opened[0].header.get("SPRITE") != "result":
             raise InputError(f"{file} is not a saved result; open star images with load.")
         hdus = saved_hdus(opened, file)
-        notes, table = read_json(hdus["RESULT_NOTES"]), hdus["ESTIMATES"].data
+        notes, table = read_json(hdus["RESULT_NOTES"]), _columns(hdus["ESTIMATES"])
         arrays = {field: table[name] for field, name in _COLUMNS.items()}
         arrays |= {field: np.column_stack([table[y], table[x]]) for field, (y, x) in _PAIRS.items()}
         result = Fit(
             stamps=stamps_from(hdus),
-            settings=Settings(**notes["settings"]),
+            settings=saved_settings(notes, file),
             estimates=Estimates(
                 reasons=tuple(map(str, notes["reasons"])),
                 flags=read_only(native(hdus["PIXEL_FLAGS"])),
@@ -83,9 +83,9 @@ def read_fit(path: str | PathLike[str]) -> Fit:
             psf=read_only(native(hdus["PRIMARY"])),
             first_guess=read_only(native(hdus["FIRST_GUESS"])),
             residuals=read_only(native(hdus["RESIDUALS"])),
-            costs=read_only(np.array(hdus["COSTS"].data["COST"], float)),
+            costs=read_only(np.array(_columns(hdus["COSTS"])["COST"], float)),
             converged=bool(notes["converged"]),
-            warnings=tuple(map(str, notes["warnings"])),
+            warnings=doubts_from_notes(notes),
         )
     _check_shapes(result, file)
     return result
@@ -116,6 +116,11 @@ def _table(name: str, columns: dict[str, Array]) -> Any:
     return fits.BinTableHDU.from_columns(
         [fits.Column(key, "D", array=np.asarray(values, float)) for key, values in columns.items()], name=name
     )
+
+
+def _columns(hdu: Any) -> Contents:
+    names = hdu.columns.names if isinstance(hdu, fits.BinTableHDU) else ()
+    return Contents({name: hdu.data[name] for name in names if hdu.data[name].dtype.kind == "f"})
 
 
 def _check_shapes(result: Fit, path: Path) -> None:

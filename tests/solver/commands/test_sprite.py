@@ -57,11 +57,11 @@ def test_every_setting_and_load_option_has_a_flag():
         ("empty.fits -o a.fits", "empty.fits is empty"),
         ("blank.fits -o a.fits", "star"),
         ("two.fits -o a.fits", "add --extension A or --extension B"),
-        ("empty.fits -o two.fits", "add --overwrite"),
+        ("empty.fits -o two.fits", "add the option --overwrite"),
         ("stars.fits -o stars.fits --overwrite", "also an input"),
         ("stars.fits -o a.fits --table a.fits", "two outputs"),
         ("stars.fits -o nowhere/a.fits", "does not exist"),
-        ("stars.fits -o a.fits --panels a.bmp", ".png or .pdf"),
+        ("stars.fits -o a.fits --panels a.bmp", ".pdf or .png"),
         ("stars.fits -o a.fits --upsampling 9", "from 1 to 6"),
         ("stars.fits -o a.fits --kappa much", "--kappa"),
         ("stars.fits -o a.fits --size 2", "--size is 2"),
@@ -125,7 +125,7 @@ def windows(monkeypatch):
 
 def test_the_window_gets_files_settings_and_options(stars, windows):
     assert main([stars, "--kappa", "2", "--extension", "0", "--snapshot", "out"]) == main([]) == 0
-    options = {"settings": solver.Settings(kappa=2), "load_options": {"extension": "0"}}
+    options = {"settings": solver.Settings(kappa=2), "load_options": {"extension": 0}}
     assert windows == [
         {"paths": [stars], "solve": True, "snapshot_folder": Path("out"), **options},
         {"paths": [], "solve": False, "snapshot_folder": None, "settings": None, "load_options": {}},
@@ -144,3 +144,22 @@ def test_no_display_is_a_sentence(windows, capsys, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     assert main([]) == 1 and "no display" in capsys.readouterr().err and not windows
+
+
+def test_a_flag_overrules_the_opposite_edit_in_a_saved_result(tmp_path, capsys):
+    stamps = solver.Stamps(cube(), exclude=[1, 2], keep=[3], exclude_pixels=[(0, 4, 5)])
+    solver.reconstruct(stamps, solver.Settings.paper(recovery="none")).save(path := tmp_path / "a.fits")
+    start = ["solve", str(path), "-o", str(path), "--overwrite"]
+    assert main([*start, "--keep", "2", "--exclude", "3", "--keep-pixels", "0,5,4"]) == 0
+    again = solver.open_result(path)
+    assert np.flatnonzero(~again.used).tolist() == [1, 3] and again.estimates.flags[0, 4, 5] == solver.PixelFlag.GOOD
+    assert main([*start, "--keep", "2", "--exclude", "2"]) == 1
+    assert "--exclude and --keep" in capsys.readouterr().err
+
+
+def test_an_idle_option_is_refused_as_its_flag(tmp_path, capsys):
+    np.save(path := tmp_path / "the option size.npy", cube())
+    assert main(["solve", str(path), "-o", str(tmp_path / "a.fits"), "--bad-flags", "4"]) == 1
+    assert capsys.readouterr().err.startswith("The option --bad-flags cannot be used, since the option size.npy holds")
+    assert main(["--size", "15"]) == 1
+    assert "--size" in capsys.readouterr().err

@@ -1,3 +1,5 @@
+import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +9,23 @@ from qtpy.QtWidgets import QFileDialog
 
 import solver
 from solver.field.grid import Grid
+from solver.field.run import iterate_maps
 from sprite_gui.tools import FIELD_MAP
+from sprite_gui.tools.field import jobs
 from sprite_gui.tools.field.drawing import smooth_map, whiskers
 from tests.solver.field.scenes import QUICK, SHAPE, star_frame
 
 SAVED = Path(__file__).parents[2] / "solver" / "field" / "field_v1.fits"
+
+
+def stalling(*arguments, **options):
+    """The real run, which gets no further than eight nodes however long Stop takes to come."""
+    with closing(iterate_maps(*arguments, **options)) as run:
+        for maps in run:
+            while sum(node is not None for node in maps[0].nodes) >= 8:
+                yield maps
+                time.sleep(0.01)
+            yield maps
 
 
 def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch):
@@ -20,10 +34,12 @@ def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch
     fits.writeto(tmp_path / "<b>.fits", star_frame())
     user.drop(tmp_path / "<b>.fits")
     user.state.settings, tool.across.value, tool.up.value = QUICK, 4, 3
-    user.press(tool.map_button)
-    user.wait(lambda: "FWHM (pixels)" in user.visible)
-    user.press(tool.stop_button)
-    user.wait()
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "iterate_maps", stalling)
+        user.press(tool.map_button)
+        user.wait(lambda: "FWHM (pixels)" in user.visible and np.isfinite(user.layers["FWHM (pixels)"].data).any())
+        user.press(tool.stop_button)
+        user.wait()
     # It fills in as nodes finish.
     assert 0 < np.isnan(user.layers["FWHM (pixels)"].data).mean() < 1
     assert not tool.save_button.enabled

@@ -179,3 +179,14 @@ def test_a_dropped_result_restores_data_settings_and_panels(user, stars, tmp_pat
     assert len(user.bench.plots.solve_plots.convergence.series["PSF"].yData) == len(result.costs)
     assert f"{result.shape.fwhm:.3f} px" in user.bench.plots.numbers.text()
     assert user.message.startswith("Restored")
+
+
+def test_a_saved_result_opens_with_the_settings_and_options_asked_for(user, stars, tmp_path):
+    solver.reconstruct(solver.Stamps(stars, exclude=[1]), solver.Settings.paper()).save(tmp_path / "a.fits")
+    user.bench.controller.open(tmp_path / "a.fits", solve=True, settings=solver.Settings.paper(kappa=2))
+    user.wait()
+    assert user.state.result.settings.kappa == 2 and len(user.state.history) == 2
+    user.bench.controller.open(tmp_path / "a.fits", {"size": 15}, solve=True)
+    user.wait()
+    result = user.state.result
+    assert (result.psf.shape, result.stamps.exclude, result.settings) == ((31, 31), (1,), solver.Settings.paper())

@@ -182,3 +182,10 @@ def test_fuzzed_results(tmp_path):
 def test_fuzzed_text(name, text, tmp_path):
     read = read_star_list if name.startswith("s.") else lambda path: read_numbers(path, 2)
     assert refusals(read, tmp_path / name, text.encode()) > 0
+
+
+def test_a_gzip_file_with_a_wrong_checksum_is_refused(tmp_path):
+    packed = gzip.compress(samples(tmp_path)["a.fits"] + b"x" * 9000)
+    (tmp_path / "b.fits.gz").write_bytes(packed[:-8] + bytes(4) + packed[-4:])
+    with pytest.raises(solver.InputError, match="damaged"):
+        solver.load(tmp_path / "b.fits.gz")

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import solver
-from solver.io.find.cutting import cut_stamps
+from solver.io.find.cutting import cut_frames
 from solver.io.find.star_finding import find_stars
 from solver.io.read.frames import open_frames
 from solver.simulate import Telescope
@@ -159,7 +159,7 @@ def test_cutouts_carry_errors_and_flags(storage, tmp_path):
     (chip,) = pickle.loads(pickle.dumps(open_frames(path)))
     assert (chip.name, chip.shape, chip.bad_flags) == ("a.fits", (300, 280), 3)
     assert chip.pixel_scale == pytest.approx(0.1)
-    stamps = cut_stamps(chip, [(100.2, 49.8), (0, 279)], 7)
+    stamps = cut_frames([chip], [np.array([(100.2, 49.8), (0, 279)])], 7)
     assert np.argwhere(np.isnan(stamps.data[0])).tolist() == [[4, 5]]
     assert_array_equal(stamps.errors[0], image[97:104, 47:54] + 1)
     assert stamps.data[0, 3, 3] == 0  # the sky is a plane through the middle pixel

@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -9,9 +10,10 @@ from astropy.io import fits
 from numpy.testing import assert_array_equal
 
 import solver
+from solver.base.doubt import Doubt
 from solver.data.stamps import Truth
 from solver.io.files.atomic import atomic_path
-from solver.io.files.stamp_file import save_stamps
+from solver.io.files.stamp_file import FORMAT_VERSION, save_stamps
 from solver.io.write.exports import save_image, save_psfex, save_table
 from solver.io.write.result_file import is_result_file, save_result
 from tests.solver.io.scenes import cube, star
@@ -27,6 +29,11 @@ def assert_same(restored, original):
     elif isinstance(original, np.ndarray):
         assert_array_equal(restored, original)
         assert restored.dtype.isnative
+    elif isinstance(original, dict):
+        assert list(restored) == list(original)
+        for name, values in original.items():
+            assert_same(restored[name], values)
+            assert restored[name].dtype == values.dtype
     else:
         assert restored == original
 
@@ -40,9 +47,10 @@ def full_stamps():
         errors=np.full(data.shape, 5 / 3),
         names=NAMES,
         positions=np.arange(16).reshape(8, 2) / 7,
+        properties={"chip": NAMES, "g - i é": some / 3, "id": np.arange(8) + 2**62, "is new": some > 0},
         pixel_scale=0.1 / 3,
         truth=Truth(star((63, 75), (31, 37), 6), 3),
-        warnings=("Doubt é.",),
+        warnings=(Doubt("Doubt é.", "mixed_scales"),),
         centres=some[:, None] * (10.1, 12.2),
         fluxes=some * 1e4,
         noise=some * 2,
@@ -63,6 +71,7 @@ def test_a_result_is_restored_exactly(settings, tmp_path):
     assert_array_equal(fits.getdata(path, 0), original.psf)
     assert fits.getval(path, "STAMP0").encode().decode("unicode_escape") == NAMES[0].rstrip()
     assert is_result_file(path)
+    assert [each.kind for each in solver.open_result(path).warnings] == [each.kind for each in original.warnings]
 
 
 def test_stamps_are_restored_exactly(tmp_path):
@@ -75,9 +84,9 @@ def test_stamps_are_restored_exactly(tmp_path):
 
 def test_a_later_version_is_refused(result, tmp_path):
     result.save(tmp_path / "a.fits")
-    fits.setval(tmp_path / "a.fits", "SPRITEV", value=2)
+    fits.setval(tmp_path / "a.fits", "SPRITEV", value=FORMAT_VERSION + 1)
     for read in (solver.open_result, solver.load):
-        with pytest.raises(solver.InputError, match=r"version 2.*upgrade"):
+        with pytest.raises(solver.InputError, match=rf"version {FORMAT_VERSION + 1}.*upgrade"):
             read(tmp_path / "a.fits")
 
 
@@ -133,3 +142,37 @@ def test_a_version_1_file_still_opens():
     assert_array_equal(stamps.data[1:], cube(6, (9, 11))[1:])
     assert (stamps.names[0], stamps.pixel_scale, stamps.truth.upsampling) == ("=Véga", 0.1, 2)
     assert (stamps.exclude, stamps.exclude_pixels, stamps.positions[1].tolist()) == ((3,), ((1, 2, 3),), [2, 3])
+    assert {warning.kind for warning in old.warnings} == {"other"} and not stamps.properties
+
+
+def test_version_1_stamps_get_their_chip_from_their_names():
+    """Commit 21e5ebb wrote this file and the next test's."""
+    stamps = solver.load(Path(__file__).with_name("stamps_version_1.fits"))
+    assert stamps.properties["chip"].tolist() == ["chip0.fits"] * 12 + ["chip1.fits"] * 12
+
+
+def test_a_version_1_field_opens_whole_and_can_be_saved_again(tmp_path):
+    old = solver.open_field(Path(__file__).with_name("field_version_1.fits"))
+    old.save(tmp_path / "new.fits")
+    for first, second in (old.maps, solver.open_field(tmp_path / "new.fits").maps):
+        assert (first.name, first.radius, second.name, second.radius) == ("chip0.fits", 179, "chip1.fits", 259)
+        assert (first.nodes[0].psf[11, 11], second.nodes[0].shape.fwhm) == pytest.approx((0.0383983985, 2.10171703))
+        assert first.settings == solver.Settings.paper(iterations=5) and len(first.warnings) == 2
+        assert set(second.stamps_for(0).properties["chip"]) == {"chip1.fits"}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda notes: notes["settings"].update(sharpening=2), r"does not have \(sharpening\); upgrade"),
+        (lambda notes: notes.pop("reasons"), "damaged: it lacks reasons"),
+    ],
+)
+def test_a_later_setting_is_told_from_damage(change, words, result, tmp_path):
+    result.save(tmp_path / "a.fits")
+    notes = json.loads(fits.getdata(tmp_path / "a.fits", "RESULT_NOTES").tobytes())
+    change(notes)
+    with fits.open(tmp_path / "a.fits", "update") as hdus:
+        hdus["RESULT_NOTES"].data = np.frombuffer(json.dumps(notes).encode(), np.uint8)
+    with pytest.raises(solver.InputError, match=words):
+        solver.open_result(tmp_path / "a.fits")

@@ -1,0 +1,107 @@
+"""The ways to save a result, for the window and the command. The writers are slow to load, so they are only named."""
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from solver.checks.uncertainty import Spread
+    from solver.result import Result
+
+
+@dataclass(frozen=True)
+class Export:
+    """One entry of the Save step, or one flag of `sprite solve`.
+
+    Attributes:
+        ending: What follows the source's name in the suggested file name.
+        writer: "module:function", called with the result, the path, `overwrite` and `arguments`.
+        python: Code that reads the file at `{path}`, to be put on the clipboard.
+        takes_spread: Whether the writer is also given the error bars, or None, as `spread`.
+        option: The keyword of its flag, if it has one. Entries that share one differ in their suffix.
+    """
+
+    label: str
+    tooltip: str
+    ending: str
+    writer: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+    python: str = ""
+    takes_spread: bool = False
+    option: str = ""
+
+    @property
+    def suffix(self) -> str:
+        return Path(f"name{self.ending}").suffix
+
+    def write(self, result: "Result", spread: "Spread | None", path: Path, *, overwrite: bool) -> None:
+        module, function = self.writer.split(":")
+        arguments = self.arguments | ({"spread": spread} if self.takes_spread else {})
+        getattr(import_module(module), function)(result, path, overwrite=overwrite, **arguments)
+
+
+EXPORTS = (
+    Export(
+        "Whole result (FITS)",
+        "The PSF with its stamps, estimates and settings. Drop it on the window to come back to this state.",
+        "_result.fits",
+        "solver.io.write.result_file:save_result",
+        option="output",
+    ),
+    Export(
+        "PSF, fine grid (FITS)",
+        "The PSF alone, as a plain image that sums to 1.",
+        "_psf.fits",
+        "solver.io.write.exports:save_image",
+        {"sampling": "fine"},
+        option="image",
+    ),
+    Export(
+        "PSF, detector pixels (FITS)",
+        "The PSF as the detector would record a star centred on a pixel.",
+        "_psf_detector.fits",
+        "solver.io.write.exports:save_image",
+        {"sampling": "detector"},
+        option="detector_image",
+    ),
+    Export(
+        "PSFEx model (.psf)",
+        "A PSFEx model, for SExtractor and GalSim.",
+        ".psf",
+        "solver.io.write.exports:save_psfex",
+        option="psfex",
+    ),
+    Export(
+        "Table of stars (CSV)",
+        "The estimates of each stamp.",
+        "_stars.csv",
+        "solver.io.write.exports:save_table",
+        option="table",
+    ),
+    *(
+        Export(
+            f"{name} ({kind.upper()})",
+            f"{content}, with any error bars that the window has worked out.",
+            f"_{name.lower()}.{kind}",
+            f"solver.figures.report:save_{name.lower()}",
+            takes_spread=True,
+            option=name.lower(),
+        )
+        for name, content in (
+            ("Report", "One page of the numbers, settings, warnings and checks"),
+            ("Panels", "The images and plots"),
+        )
+        for kind in ("pdf", "png")
+    ),
+    *(
+        Export(
+            f"For {library} (FITS and Python)",
+            f"Saves the whole result, and copies the line of Python that turns it into a {library} PSF.",
+            "_result.fits",
+            "solver.io.write.result_file:save_result",
+            python=f"import solver\n\npsf = solver.open_result({{path!r}}).to_{library.lower()}()\n",
+        )
+        for library in ("photutils", "GalSim")
+    ),
+)

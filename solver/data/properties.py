@@ -1,0 +1,57 @@
+"""Named values for each stamp, such as its chip, its time or its star's colour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.base.arrays import Array, read_only
+from solver.base.errors import InputError
+
+# The frame that a stamp was cut from.
+CHIP = "chip"
+_MJD_ZERO = np.datetime64("1858-11-17")
+
+
+def checked_properties(given: Any, count: int) -> dict[str, Array]:
+    """Frozen (n,) arrays of numbers or of text, from a mapping or a table. A missing value is NaN or ""."""
+    names = getattr(getattr(given, "dtype", None), "names", None)
+    if names is None and not hasattr(given, "keys"):
+        raise InputError("The properties must be a mapping from each name to its values, or a table.")
+    return {str(name): _column(str(name), given[name], count) for name in names or given.keys()}
+
+
+def joined_properties(parts: Sequence[tuple[Mapping[str, Array], int]]) -> dict[str, list[Any]]:
+    """Those of several stacks, each given with its length, end to end. A stack that lacks one has it missing."""
+    return {
+        name: [value for own, count in parts for value in (own[name].tolist() if name in own else [None] * count)]
+        for name in dict.fromkeys(name for own, _ in parts for name in own)
+    }
+
+
+def _column(name: str, given: Any, count: int) -> Array:
+    plain = given.mjd if hasattr(given, "mjd") else getattr(given, "value", given)
+    problem = f"The property {name} must have one number or one text for each of the {count} stamps."
+    try:
+        values = np.ma.asanyarray(plain)
+    except ValueError as error:
+        raise InputError(problem) from error
+    if values.shape not in ((), (count,)) or values.dtype.kind in "cVm":
+        raise InputError(problem)
+    missing, values = (np.broadcast_to(part, count) for part in (np.ma.getmaskarray(values), np.asarray(values.data)))
+    if values.dtype.kind == "O":
+        missing = missing | [value is None or value != value for value in values]
+        known = np.array(values[~missing].tolist())
+        if known.ndim != 1:
+            raise InputError(problem)
+        values = np.zeros(count, known.astype(str).dtype if known.dtype.kind == "O" else known.dtype)
+        values[~missing] = known
+    if values.dtype.kind == "M":
+        values = (values - _MJD_ZERO) / np.timedelta64(1, "D")
+    if values.dtype.kind in "SUT":
+        texts = (text.decode("utf-8", "replace") if isinstance(text, bytes) else text for text in values.tolist())
+        return read_only(np.where(missing, "", list(texts)))
+    # Whole numbers stay whole, since a catalogue's identifiers do not fit in a float.
+    if values.dtype.kind == "f" or missing.any():
+        return read_only(np.where(missing, np.nan, values.astype(float)))
+    return read_only(np.array(values.tolist()))

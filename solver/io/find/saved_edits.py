@@ -1,0 +1,39 @@
+"""Keeping the user's edits when saved stamps are trimmed, given new maps or joined to others."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver.data.stamps import Stamps
+from solver.io.find.assemble import Cutouts
+
+# What stands for a value that the user did not give.
+_NOT_GIVEN: dict[str, Any] = {"centres": (np.nan, np.nan), "fluxes": np.nan, "noise": np.nan, "weights": 1.0}
+
+
+def with_saved_edits(stamps: Stamps, groups: Sequence[Cutouts]) -> Stamps:
+    """The stack of these groups, with each saved group's edits moved to where its stamps and pixels now lie."""
+    shape, first = np.array(stamps.data.shape[1:]), 0
+    changes: dict[str, Any] = {name: [] for name in ("exclude", "keep", "exclude_pixels", "keep_pixels", "warnings")}
+    for group in groups:
+        if (saved := group.image.saved) is not None:
+            trimmed = np.array(group.data.shape[1:])
+            shift = (shape - trimmed) // 2 - (np.array(saved.data.shape[1:]) - trimmed) // 2
+            for name in ("exclude", "keep"):
+                changes[name] += [first + k for k in getattr(saved, name)]
+                pixels = np.array(getattr(saved, f"{name}_pixels"), int).reshape(-1, 3) + np.array([first, *shift])
+                changes[f"{name}_pixels"] += pixels[
+                    ((pixels[:, 1:] >= 0) & (pixels[:, 1:] < shape)).all(axis=1)
+                ].tolist()
+            for name, blank in _NOT_GIVEN.items():
+                if (given := getattr(saved, name)) is not None:
+                    values = changes.setdefault(name, np.array([blank] * len(stamps)))
+                    values[first : first + len(saved)] = given + shift if name == "centres" else given
+            changes["warnings"] += saved.warnings
+            if len(groups) == 1:
+                changes |= {"names": saved.names, "truth": saved.truth}
+        first += len(group.data)
+    changes["warnings"] = tuple(dict.fromkeys([*changes["warnings"], *stamps.warnings]))
+    return replace(stamps, **changes)
