@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
+from solver.base.tasks import Task
 from solver.data.estimates import Estimates, PixelFlag
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -20,6 +21,21 @@ class PsfModel(Protocol):
     @property
     def estimates(self) -> Estimates:
         """The stars' centres, fluxes, sky and noise under this model."""
+
+    @property
+    def photon(self) -> Array:
+        """(n,) variance of each stamp for a unit of starlight."""
+
+    @property
+    def pedestal_error(self) -> float:
+        """Of the level under the PSF, in each pixel for a star of unit flux."""
+
+    @property
+    def noise_error(self) -> float:
+        """Roughly, the root sum of squares of the error that noise leaves in the PSF, over the PSF's own."""
+
+    def smoothed(self, factor: float, upsampling: int) -> Task["PsfModel"]:
+        """The same model with less detail, or with more below 1. It yields the PSF so far at this upsampling."""
 
     def render(self, upsampling: int) -> Array:
         """The PSF on the fine grid, at the scale of those fluxes."""

@@ -12,10 +12,10 @@ from solver.base.limits import check_fine_size
 from solver.base.tasks import relay
 from solver.base.threads import on_one_thread
 from solver.data.estimates import Estimates
-from solver.data.settings import RECOVERY_ONLY, Settings
+from solver.data.settings import AFTER_THE_FIT, Settings
 from solver.data.stamps import Stamps
 from solver.io.load import load
-from solver.recover.first_guess import FirstGuess, prepare
+from solver.recover.first_guess import FirstGuess, prepare, with_smoothing
 from solver.recover.quadratic import quadratic_recovery
 from solver.recover.shift_and_add import shift_and_add
 from solver.recover.sparse import sparse_recovery
@@ -66,16 +66,19 @@ def warm_up() -> None:
 def _steps(stamps: Stamps, settings: Settings, start: FirstGuess | None) -> Generator[Step, None, None]:
     if start is None:
         start = yield from _first_steps(stamps, settings)
-    step = Step(
+    unsmoothed = Step(
         stage="first guess",
         progress=FIRST_GUESS_SHARE,
         estimates=start.estimates,
         _stamps=stamps,
         _settings=settings,
         _image=start.image,
-        _start=start,
-        _converged=settings.recovery == "none",
     )
+    start = yield from relay(
+        with_smoothing(start, settings),
+        lambda image: unsmoothed if image is None else replace(unsmoothed, _image=image),
+    )
+    step = replace(unsmoothed, _image=start.image, _start=start, _converged=settings.recovery == "none")
     yield step
     if settings.recovery != "none":
         recovery = quadratic_recovery if settings.recovery == "quadratic" else sparse_recovery
@@ -111,5 +114,5 @@ def _first_steps(stamps: Stamps, settings: Settings) -> Generator[Step, None, Fi
 def _reusable_start(previous: Result | None, stamps: Stamps, settings: Settings) -> FirstGuess | None:
     if previous is None or previous.stamps is not stamps:
         return None
-    names = (field.name for field in fields(settings) if field.name not in RECOVERY_ONLY)
+    names = (field.name for field in fields(settings) if field.name not in AFTER_THE_FIT)
     return previous._reusable if all(getattr(previous.settings, n) == getattr(settings, n) for n in names) else None

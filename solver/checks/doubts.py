@@ -1,39 +1,40 @@
-"""What a user should know before trusting a result. Each warning says what to do."""
+"""What a user should know before trusting a result. Each warning names its cause and says what to do."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from scipy import fft, special
 
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
-from solver.data.estimates import PixelFlag
+from solver.checks.misfit import misfit_doubts
 from solver.fit import Fit
-from solver.stars import background
 from solver.stars.initial import EXCLUDED
-from solver.stars.pixels import distances
+from solver.stars.shared import MOST_STARS, share_phases
+from solver.stars.sky import sky_levels
+from solver.stars.stars import Stars
 
-# Stars at least this wide are not aliased, so one sub-pixel phase tells all.
-WELL_SAMPLED_FWHM = 3.0
-# The length of the mean phase vector past which the stars count as sharing a phase.
-SHARED_PHASE, SHARED_HIGHER_PHASE = 0.92, 0.98
+# Stars are not aliased while less than this share of the PSF's root sum of squares lies past 0.4 cycles a pixel.
+WELL_SAMPLED = 0.05
 ALIASED_TRANSFER = 0.06
-BAD_CHI_SQUARED, BAD_CORE_CHI_SQUARED, LOW_CHI_SQUARED = 1.5, 4.0, 0.3
-UNLIKE_STARS = 0.15
-BRIGHT_EDGE = 0.03
-ADDED_LIGHT = 0.05
+BRIGHT_EDGE, ONE_PIXEL = 0.03, 0.8
+# A PSF is wrong from an error of 5%, so each of these fractions warns a little before that.
+ADDED_LIGHT, DOUBTFUL_LIGHT, NOISY, UNEVEN_RESPONSE = 0.05, 0.03, 0.04, 0.03
 
 
 def doubts(result: Fit, *, finished: bool, added_light: float) -> tuple[Doubt, ...]:
     """`added_light` is the light that the recovery put into the PSF, as a fraction of the first guess's."""
     if not finished:
-        return (
-            Doubt("The solve was stopped before its end; run it again for the final PSF.", "stopped"),
-            *_about_the_stamps(result),
-        )
+        stopped = Doubt("The solve was stopped before its end; run it again for the final PSF.", "stopped")
+        return (stopped, *_about_the_stamps(result))
+    stars = Stars.of(result.stamps, result.estimates, MOST_STARS)
+    grid = tuple(_about_the_grid(result))
     return (
         *_about_the_stamps(result),
-        *_about_the_grid(result),
-        *_about_the_fit(result),
+        *grid,
+        *_about_the_sky(result, stars),
+        *misfit_doubts(result, stars, is_aliased=any(doubt.kind == "aliased" for doubt in grid)),
         *_about_the_recovery(result, added_light),
     )
 
@@ -42,15 +43,14 @@ def _about_the_stamps(result: Fit) -> Iterator[Doubt]:
     upsampling, count = result.settings.upsampling, int(result.used.sum())
     offered = sum(reason != EXCLUDED for reason in result.estimates.reasons)
     if count < offered / 2:
-        yield Doubt(
-            f"Only {count} of {offered} stamps could be used; look at why the others were left out.", "many_left_out"
-        )
+        text = f"Only {count} of {offered} stamps could be used; look at why the others were left out."
+        yield Doubt(text, "many_left_out")
     if both := sorted(set(result.stamps.exclude) & set(result.stamps.keep)):
-        yield Doubt(
-            f"Both exclude and keep name stamp {both[0]}, so it is left out; take it from one of them.", "edits"
-        )
-    if upsampling == 1 or result.shape.fwhm >= WELL_SAMPLED_FWHM:
+        text = f"Both exclude and keep name stamp {both[0]}, so it is left out; take it from one of them."
+        yield Doubt(text, "edits")
+    if upsampling == 1 or _fine_share(result.psf, upsampling) < WELL_SAMPLED:
         return
+    centres = result.centres[result.used]
     if count < upsampling**2:
         yield Doubt(
             f"Too few stamps: an upsampling of {upsampling} needs at least {upsampling**2} and {count} "
@@ -58,19 +58,37 @@ def _about_the_stamps(result: Fit) -> Iterator[Doubt]:
             "add stars or lower the upsampling.",
             "few_stars",
         )
-    if count > 2 and _share_phases(result.centres[result.used], upsampling):
+    if count > 2 and share_phases(centres, upsampling):
         yield Doubt(
             f"The stars fall on too few sub-pixel phases for an upsampling of {upsampling}, so the finest detail is "
             "a guess; add dithered stars or lower the upsampling.",
             "shared_phase",
         )
+    elif result.stamps.fluxes is None and (swing := _flux_swing(centres, result.fluxes[result.used])) > UNEVEN_RESPONSE:
+        yield Doubt(
+            f"The stars' fluxes change by {swing:.0%} with their place in a pixel, so its response is uneven and the "
+            "PSF comes out too wide; give the stars' true fluxes.",
+            "uneven_pixels",
+        )
 
 
-def _share_phases(centres: Array, upsampling: int) -> bool:
-    """Aliases m cycles a pixel apart can be told apart only if the stars' phases differ at that frequency."""
-    higher = [(1, 1), (1, -1), *(pair for m in range(2, upsampling) for pair in ((m, 0), (0, m)))]
-    agreement = np.abs(np.exp(2j * np.pi * centres @ np.transpose([(1, 0), (0, 1), *higher])).mean(axis=0))
-    return bool(agreement[:2].max() > SHARED_PHASE or agreement[2:].max() > SHARED_HIGHER_PHASE)
+def _fine_share(psf: Array, upsampling: int) -> float:
+    power = np.abs(fft.fft2(psf)) ** 2
+    rows, columns = (np.abs(fft.fftfreq(side, 1 / upsampling)) > 0.4 for side in psf.shape)
+    return float(np.sqrt(power[rows[:, None] | columns].sum() / power.sum()))
+
+
+def _flux_swing(centres: Array, fluxes: Array) -> float:
+    """The RMS of the part of the log fluxes that follows the pixel's phase, or 0 if that may be chance (F test)."""
+    waves = np.column_stack([np.cos(2 * np.pi * centres), np.sin(2 * np.pi * centres)])
+    waves, logs, freedom = waves - waves.mean(axis=0), np.log(fluxes / fluxes[0]), len(fluxes) - 5
+    following = waves @ np.linalg.lstsq(waves, logs)[0]
+    if (
+        freedom < 1
+        or not special.fdtrc(4, freedom, following.var() * freedom / 4 / (np.var(logs - following) + 1e-12)) < 3e-3
+    ):
+        return 0.0
+    return float(following.std())
 
 
 def _about_the_grid(result: Fit) -> Iterator[Doubt]:
@@ -84,6 +102,12 @@ def _about_the_grid(result: Fit) -> Iterator[Doubt]:
             "accurately; raise the upsampling.",
             "aliased",
         )
+    elif (share := psf.max() * upsampling**2) > ONE_PIXEL:
+        yield Doubt(
+            f"One pixel can hold {share:.0%} of a star's light, so the stars' places and the PSF's core are poorly "
+            "known; give the true centres and fluxes, or defocus a little.",
+            "narrow",
+        )
     if max(np.median(edge) for edge in (psf[0], psf[-1], psf[:, 0], psf[:, -1])) > BRIGHT_EDGE * psf.max():
         yield Doubt(
             "The PSF is still bright at the edge of the stamps; cut larger stamps, or check the sky level.",
@@ -91,49 +115,22 @@ def _about_the_grid(result: Fit) -> Iterator[Doubt]:
         )
 
 
-def _about_the_fit(result: Fit) -> Iterator[Doubt]:
-    settings, estimates, used = result.settings, result.estimates, result.used
-    if not settings.fit_sky:
-        levels = background.fit_sky(result.stamps.data[used])[0]
-        if np.median(np.abs(levels) / result.noise[used]) > 1:
-            yield Doubt(
-                "The stamps seem to hold a sky level, which ends up in the PSF; subtract it or switch on fit_sky.",
-                "sky",
-            )
-
-    fwhm = result.shape.fwhm if np.isfinite(result.shape.fwhm) else 2.0
-    core = distances(result.centres[used], result.residuals.shape[1:]) <= max(2.5, 1.5 * fwhm)
-    # Plain outliers count here: many of them in the cores are a misfit, not dirt.
-    core &= np.isin(estimates.flags[used], (PixelFlag.GOOD, PixelFlag.OUTLIER))
-
-    def core_sums(stack: Array) -> Array:
-        return np.asarray(np.where(core, stack, 0).sum(axis=(1, 2)))
-
-    residuals = result.residuals[used]
-    in_cores = np.median(core_sums((residuals / estimates.sigma[used]) ** 2) / np.maximum(core.sum(axis=(1, 2)), 1))
-    overall = np.median(result.chi_squared[used])
-    # The noise model takes up any scatter between stars, so chi-squared alone would hide it.
-    noise_power = core.sum(axis=(1, 2)) * result.noise[used] ** 2
-    light_power = core_sums((result.stamps.data - estimates.sky_images())[used] ** 2)
-    excess = (core_sums(residuals**2) - 2 * noise_power) / np.maximum(light_power, noise_power + 1e-300)
-    unlike = np.sqrt(max(0.0, np.quantile(excess, 0.75, method="lower")))
-    if overall > BAD_CHI_SQUARED or in_cores > BAD_CORE_CHI_SQUARED:
-        advice = "check the error maps" if result.stamps.errors is not None else "look at the residuals"
+def _about_the_sky(result: Fit, stars: Stars) -> Iterator[Doubt]:
+    pixels = stars.light[0].size
+    if not result.settings.fit_sky:
+        left = np.where(np.isnan(stars.light), 0, result.residuals[stars.indices])
+        weights = np.where(np.isnan(stars.light), 0, stars.sigma**-2)
+        offsets = (weights * left).sum(axis=(1, 2)) / weights.sum(axis=(1, 2))
+        level = replace(stars, light=stars.light - offsets[:, None, None])
+        sky, _ = sky_levels(level, offsets, float(np.nan_to_num(result.shape.fwhm, nan=2.0)))
+        if np.median(np.abs(sky) * pixels / stars.fluxes) > DOUBTFUL_LIGHT:
+            text = "The stamps seem to hold a sky level, which ends up in the PSF; subtract it or switch on fit_sky."
+            yield Doubt(text, "sky")
+    elif result._model is not None and (share := result._model.pedestal_error * pixels) > DOUBTFUL_LIGHT:
         yield Doubt(
-            f"The fit is poor: chi-squared for each pixel is {overall:.1f}, and {in_cores:.1f} in the cores, where 1 "
-            f"is expected; {advice}, and try the default preset or a higher upsampling.",
-            "poor_fit",
-        )
-    elif unlike > UNLIKE_STARS:
-        yield Doubt(
-            f"A quarter of the stars differ from this PSF by {unlike:.0%} or more in their cores, so chi-squared is "
-            "low only because their scatter is allowed for; use one exposure and a smaller part of the field.",
-            "unlike_stars",
-        )
-    elif overall < LOW_CHI_SQUARED and (result.stamps.errors is not None or result.stamps.noise is not None):
-        yield Doubt(
-            f"Chi-squared for each pixel is only {overall:.2f}, so the given errors are too large; check their unit.",
-            "errors_too_large",
+            f"The sky cannot be told from the PSF's wings, which leaves {share:.0%} of its light in doubt; "
+            "use brighter stars on an even sky, on stamps that reach just past the wings.",
+            "sky_or_wings",
         )
 
 
@@ -146,6 +143,9 @@ def _about_the_recovery(result: Fit, added_light: float) -> Iterator[Doubt]:
             f"first guess; {advice}, or switch positivity off.",
             "added_light",
         )
+    if result._model is not None and (error := result._model.noise_error) > NOISY:
+        text = f"Noise leaves the PSF uncertain by about {error:.0%}; add more stars, or brighter ones."
+        yield Doubt(text, "noisy")
     if not result.converged:
         yield Doubt(
             f"The recovery did not converge in {settings.iterations} iterations a pass; raise the iterations.",

@@ -6,7 +6,7 @@ possible draws takes one solve, and so has no sampling noise. Whatever separates
 PSF, such as the bias of the published method, is added in quadrature.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,9 +19,12 @@ from solver.data.settings import Settings
 from solver.data.stamps import Truth
 from solver.fit import Fit
 from solver.measure.compare import aligned_truth
+from solver.measure.fwhm import find_core
 from solver.measure.gradients import shape_gradients
+from solver.measure.profiles import encircled_energy
 from solver.measure.shape import measure_shape
-from solver.prior.adaptive import AdaptiveFit, adaptive_fit
+from solver.prior.adaptive import adaptive_fit
+from solver.prior.model import AdaptiveFit
 from solver.prior.prior import CORE_RADIUS, FILTER, HYPERPRIOR_SIGMA
 from solver.stars.data_term import DataTerm
 from solver.stars.initial import initial_estimates
@@ -50,6 +53,12 @@ class Spread:
     e2: float
     size: float
     fwhm: float
+    _radii: Array = field(default_factory=lambda: np.zeros(1), repr=False)
+    _energy_errors: Array = field(default_factory=lambda: np.full(1, np.nan), repr=False)
+
+    def encircled_energy(self, radii: Array | Sequence[float] | float) -> Array:
+        """The error of the PSF's share of light within each radius, in detector pixels; NaN past the nearest edge."""
+        return np.asarray(np.interp(radii, self._radii, self._energy_errors, left=np.nan, right=np.nan))
 
 
 def uncertainty(result: Fit) -> Spread:
@@ -65,7 +74,7 @@ def iterate_uncertainty(result: Fit) -> Generator[float, None, Spread]:
 def _spread(result: Fit) -> Generator[float, None, Spread]:
     fit = yield from relay(_default_fit(result), lambda _: 0.0)
     upsampling, synthesis = result.settings.upsampling, fit.posterior.synthesis
-    likeliest = synthesis.render(fit.coefficients, upsampling).astype(float)
+    likeliest = fit.render(upsampling).astype(float)
     draws = _Draws(result, fit)
     # The PSF's place and scale are conventions, so a draw's share of them is no error.
     gauge = np.linalg.qr(np.array([likeliest, *np.gradient(likeliest)]).reshape(3, -1).T)[0]
@@ -79,25 +88,42 @@ def _spread(result: Fit) -> Generator[float, None, Spread]:
         return min(max(drawn / MOST_DRAWS, steps / allowance), max(drawn, 1) / FEWEST_DRAWS, 1.0)
 
     envelope = yield from relay(draws.filter_changes(), progress)
+    pedestal = np.full(likeliest.shape, fit.pedestal_error / upsampling**2)
+    envelope = np.array([*envelope, pedestal])
     middle = _measures(likeliest, result)
+    radii, energy = encircled_energy(likeliest, upsampling)
+
+    def energy_change(change: Array) -> Array:
+        return np.asarray(encircled_energy(likeliest + change, upsampling)[1] - energy)
+
+    energy_power, fwhm_power = np.zeros(len(radii)), 0.0
     variances = np.sum([(_measures(likeliest + change, result) - middle) ** 2 for change in envelope], axis=0)
     whole = synthesis.forward(fit.coefficients).astype(float)
     for k, gradient in enumerate(shape_gradients(whole, synthesis.upsampling, result.shape.weight_sigma)):
         variances[k] += yield from relay(draws.variance_along(gradient), progress)
     while drawn < FEWEST_DRAWS or (drawn < MOST_DRAWS and steps < allowance):
         change = synthesis.render((yield from relay(draws.next(), progress)), upsampling)
+        fwhm_power += (find_core(likeliest + change).fwhm / upsampling - middle[-1]) ** 2
+        energy_power += energy_change(change) ** 2
         change = change + np.tensordot(draws.random.standard_normal(len(envelope)), envelope, 1)
         drawn += 1
         power += (change - (gauge @ (gauge.T @ change.ravel())).reshape(change.shape)) ** 2
 
+    # On a flat top the peak moves from draw to draw, which no gradient shows.
+    variances[-1] = max(variances[-1], fwhm_power / drawn / MARGINS[-1] ** 2)
     offsets = middle - [getattr(result.shape, name) for name in MEASURES]
     errors = np.sqrt(MARGINS**2 * variances + offsets**2 + (RELATIVE_FLOORS * middle) ** 2)
     placed = aligned_truth(Truth(likeliest / likeliest.sum(), upsampling), result.psf, upsampling)
     # A few draws give a grainy variance, and the true one is smooth.
     variance = np.maximum(gaussian_filter(power / drawn, 0.3 * upsampling), _rings(fit, likeliest, upsampling) ** 2)
     variance *= (placed.max() / likeliest.max()) ** 2
+    others = [*map(energy_change, envelope), encircled_energy(result.psf, upsampling)[1] - energy]
+    energy_errors = np.sqrt(energy_power / drawn + np.sum(np.square(others), axis=0))
     return Spread(
-        psf=np.sqrt(variance + (result.psf - placed) ** 2), **dict(zip(MEASURES, errors.tolist(), strict=True))
+        psf=np.sqrt(variance + (result.psf - placed) ** 2),
+        _radii=radii,
+        _energy_errors=energy_errors,
+        **dict(zip(MEASURES, errors.tolist(), strict=True)),
     )
 
 

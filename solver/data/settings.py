@@ -20,6 +20,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 RANGES: dict[str, tuple[float, float]] = {
     "upsampling": (1, MAX_UPSAMPLING),
     "kappa": (0.0, 100.0),
+    "smoothing": (0.1, 100.0),
     "scales": (1, 8),
     "iterations": (1, 100_000),
     "reweightings": (0, 20),
@@ -41,9 +42,10 @@ PAPER_PRESET: dict[str, Any] = {
     "conserve_flux": False,
 }
 
-# Changing only these leaves the estimates and the first guess as they are.
-RECOVERY_ONLY = frozenset(
+# Changing only these leaves the estimates and the fitted model as they are.
+AFTER_THE_FIT = frozenset(
     {
+        "smoothing",
         "kappa",
         "dictionary",
         "scales",
@@ -68,6 +70,7 @@ class Settings:
     Attributes:
         upsampling: Fine samples per detector pixel along each axis (d).
         kappa: Sparsity threshold in units of the noise; higher keeps less detail.
+        smoothing: Divides the detail that the learnt prior allows; higher gives less noise and less detail.
         dictionary: "starlet" (second generation) or "wavelet79" (undecimated biorthogonal 7/9).
         scales: Number of wavelet detail scales.
         iterations: Most steps in one pass (N_max).
@@ -92,6 +95,7 @@ class Settings:
 
     upsampling: int = 2
     kappa: float = 4.0
+    smoothing: float = 1.0
     dictionary: str = "starlet"
     scales: int = 4
     iterations: int = 100

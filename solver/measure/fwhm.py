@@ -9,50 +9,60 @@ from scipy import ndimage, optimize
 from solver.base.arrays import Array
 from solver.measure.interpolation import resample
 
-_ZOOM_SAMPLES = 129
-_RAYS = 48
+_ZOOM_SAMPLES = (128, 600)
 _CUT_SAMPLES = 41
 # The Lorentzian is fitted out to this many widths from the peak.
 _CUT_REACH = 2.0
 
 
 class Core(NamedTuple):
-    """The peak's position, and the diameter of a disc as large as the half-maximum contour (NaN if it is open)."""
+    """The peak's position, and the diameter of a disc as large as all that lies above half of the peak.
+
+    The diameter is NaN where the half-maximum contour round the peak is open.
+    """
 
     row: float
     column: float
     fwhm: float
 
 
+class Zoom(NamedTuple):
+    """An image between its samples, at these `rows` and `columns`, which lie `step` apart."""
+
+    values: Array
+    rows: Array
+    columns: Array
+    step: float
+
+
+def bright_part(image: Array) -> Zoom:
+    """A finely sampled box that holds whatever could reach half of the peak."""
+    places = np.argwhere(image >= 0.35 * image.max())
+    low, high = np.maximum(places.min(axis=0) - 1.5, 0), np.minimum(places.max(axis=0) + 1.5, np.array(image.shape) - 1)
+    side = float((high - low).max())
+    step = side / np.clip(4 * side, *_ZOOM_SAMPLES)
+    rows, columns = (np.arange(start, end + step / 2, step) for start, end in zip(low, high, strict=True))
+    return Zoom(resample(image, rows, columns), rows, columns, step)
+
+
 def find_core(image: Array) -> Core:
-    """Locate the peak between the samples, and trace the half-maximum contour along rays from it."""
+    """Locate the peak between the samples, and measure the area above half of it. A ring's hole does not count."""
     row, column = (int(i) for i in np.unravel_index(image.argmax(), image.shape))
     if not image[row, column] > 0:
         return Core(row, column, math.nan)
     labels, _ = ndimage.label(image >= image[row, column] / 2)
-    rows, columns = np.nonzero(labels == labels[row, column])
-    if min(rows.min(), columns.min()) == 0 or rows.max() == image.shape[0] - 1 or columns.max() == image.shape[1] - 1:
+    if labels[row, column] in np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]):
         return Core(row, column, math.nan)
-
-    reach = max(np.abs(rows - row).max(), np.abs(columns - column).max()) + 2.0
-    offsets, step = np.linspace(-reach, reach, _ZOOM_SAMPLES, retstep=True)
-    zoom = resample(image, row + offsets, column + offsets)
-    # A second peak may share the zoomed window, so look only beside the brightest sample.
-    near = np.abs(offsets) <= max(1.0, step)
-    top = np.unravel_index(np.where(np.outer(near, near), zoom, -np.inf).argmax(), zoom.shape)
-    radii = _crossings(zoom, (int(top[0]), int(top[1])))
-    return Core(row + offsets[top[0]], column + offsets[top[1]], float(2 * step * np.sqrt(np.mean(radii**2))))
-
-
-def _crossings(zoom: Array, top: tuple[int, int]) -> Array:
-    """The distance at which each ray from the top first falls to half of it."""
-    angles = np.arange(_RAYS) * 2 * np.pi / _RAYS
-    along = np.arange(len(zoom) * 3 // 4)
-    points = [top[0] + np.outer(np.sin(angles), along), top[1] + np.outer(np.cos(angles), along)]
-    excess = ndimage.map_coordinates(zoom, points, order=1) - zoom[top] / 2
-    below = np.maximum((excess < 0).argmax(axis=1), 1)
-    inside, outside = excess[np.arange(_RAYS), below - 1], excess[np.arange(_RAYS), below]
-    return np.asarray(below - 1 + inside / np.where(outside < 0, inside - outside, np.nan))
+    zoom = bright_part(image)
+    top = np.unravel_index(zoom.values.argmax(), zoom.values.shape)
+    near = np.linspace(-zoom.step, zoom.step, 9)
+    rows, columns = zoom.rows[top[0]] + near, zoom.columns[top[1]] + near
+    summit = resample(image, rows, columns)
+    top = np.unravel_index(summit.argmax(), summit.shape)
+    # A sample on the contour counts for the share of its cell that is inside.
+    slope = np.maximum(np.hypot(*np.gradient(zoom.values)), 1e-300)
+    area = np.clip(0.5 + (zoom.values - summit[top] / 2) / slope, 0, 1).sum() * zoom.step**2
+    return Core(float(rows[top[0]]), float(columns[top[1]]), float(2 * np.sqrt(area / np.pi)))
 
 
 def lorentzian_fwhm(image: Array, core: Core) -> float:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.measure.fwhm import find_core
+from solver.measure.fwhm import bright_part, find_core
 from solver.measure.interpolation import sinc_matrix
 from solver.measure.moments import moment_filters
 from solver.measure.shape import measure_shape
 
-_ZOOM_SAMPLES = 161
 # The half-maximum contour is taken as a band this thick, as a share of the peak.
 _CONTOUR_SIGMA = 0.02
 
@@ -30,10 +29,10 @@ def _fwhm_gradient(psf: Array) -> Array:
     core = find_core(psf)
     if not np.isfinite(core.fwhm):
         return np.full(psf.shape, np.nan)
-    offsets, step = np.linspace(-1.25 * core.fwhm, 1.25 * core.fwhm, _ZOOM_SAMPLES, retstep=True)
-    down, across = sinc_matrix(core.row + offsets, psf.shape[0]), sinc_matrix(core.column + offsets, psf.shape[1])
-    zoom, top = down @ psf @ across.T, (_ZOOM_SAMPLES // 2,) * 2
+    zoom, rows, columns, step = bright_part(psf)
+    top = np.unravel_index(zoom.argmax(), zoom.shape)
     thickness = _CONTOUR_SIGMA * zoom[top]
     area = np.exp(-0.5 * ((zoom - zoom[top] / 2) / thickness) ** 2) * step**2 / (thickness * np.sqrt(2 * np.pi))
     area[top] -= area.sum() / 2
+    down, across = sinc_matrix(rows, psf.shape[0]), sinc_matrix(columns, psf.shape[1])
     return np.asarray(down.T @ area @ across * 2 / (np.pi * core.fwhm))

@@ -25,7 +25,7 @@ class Shape:
         e1: (Qxx - Qyy) / (Qxx + Qyy) of the weighted moments; positive when stretched along x (columns).
         e2: 2 Qxy / (Qxx + Qyy); positive when stretched along x = y.
         size: The weighted RMS radius, sqrt(Qxx + Qyy). Like e1 and e2, it is not corrected for the weight.
-        fwhm: The diameter of a disc with the area of the half-maximum contour.
+        fwhm: The diameter of a disc with the area of all that lies above half of the peak.
         fwhm_lorentzian: The width of a modified Lorentzian fitted to the row and the column through the peak.
         weight_sigma: The sigma of the round Gaussian weight of the moments.
         pixel_scale: Arcseconds per detector pixel, where known.

@@ -1,90 +1,73 @@
-"""The default preset's first stage: the estimates and the PSF, each improved from the other."""
+"""The default preset's first stage: choosing the model's resolution, fitting it, and checking the outcome."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from solver.base.arrays import Array
-from solver.base.tasks import Task, relay
+from solver.base.tasks import Task
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
+from solver.prior.alternation import Alternation
 from solver.prior.core_pixels import core_star_count
-from solver.prior.joint import SCATTER_LENGTH, CoreFit, fit_cores
-from solver.prior.posterior import Posterior
+from solver.prior.joint import CoreFit, fit_cores
+from solver.prior.model import AdaptiveFit
 from solver.prior.prior import CORE_RADIUS, FILTER, HIGHEST, Lattice, lattice_spacing
-from solver.prior.synthesis import Synthesis
-from solver.prior.widening import widened
-from solver.stars.background import rim
-from solver.stars.data_term import DataTerm
+from solver.stars.alignment import aligned
+from solver.stars.error_maps import split_error_maps
+from solver.stars.noise_model import background_correlation
 from solver.stars.refiner import Refiner
-from solver.stars.registration import KERNEL_RADIUS, Template
+from solver.stars.shared import finest_detail, one_phase
 from solver.stars.stars import Stars
 from solver.stars.vetting import odd_sizes
 
-# The gain in chi-squared at which the rough and the final solve for the whole PSF stop.
-ROUGH_TOLERANCE, FINAL_TOLERANCE = 10.0, 0.3
-ZERO_SKY_SIGMAS = 4.0
-# A PSF with a cusp, or a sharp core in a wide halo, is fitted again on a finer lattice.
+# A PSF that has more detail than the lattice holds is fitted again on a finer one.
 MOST_LATTICES, FINER, FINEST_SPACING, EDGE_POWER = 3, 0.65, 0.25, 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class AdaptiveFit:
-    """The estimates, and the posterior that goes with them with its most probable `coefficients`."""
-
-    estimates: Estimates
-    core: CoreFit
-    posterior: Posterior
-    coefficients: Array
-
-    def render(self, upsampling: int) -> Array:
-        return self.posterior.synthesis.render(self.coefficients, upsampling)
+# A residual that the stars share is worth another lattice from this size on, as a fraction of the PSF.
+TOLERATED_MISFIT = 0.01
+# The prior is learnt from the best stars, as many as have this many pixels.
+REFERENCE_PIXELS, FEWEST_REFERENCE_STARS = 300_000, 30
 
 
 def adaptive_fit(stamps: Stamps, initial: Estimates, fwhm: float, settings: Settings) -> Task[AdaptiveFit]:
-    """Fit the prior on the cores of the best stars, then alternate between all the stars and the whole PSF."""
-    estimates, spacing = initial, lattice_spacing(fwhm)
-    for _ in range(MOST_LATTICES):
+    """Fit the prior on the cores of the best stars, then alternate between the stars and the whole PSF."""
+    if settings.refine:
+        initial, fwhm = aligned(stamps, initial, fwhm)
+    photon = None
+    if stamps.errors is not None and settings.pixel_noise:
+        stars, photon = Stars.of(stamps, initial), np.zeros(len(stamps))
+        sigma, photon[stars.indices] = split_error_maps(stars)
+        initial = initial.updated(stars.indices, sigma=sigma)
+    most = max(FEWEST_REFERENCE_STARS, REFERENCE_PIXELS // stamps.data[0].size)
+    reference, noise_area = Stars.of(stamps, initial, most), 1.0
+    if settings.pixel_noise:
+        noise_area, level = background_correlation(reference, reference.light)
+        if level > 1 and stamps.errors is None and stamps.noise is None:
+            # The first estimate comes from differences of neighbours, which miss correlated noise.
+            initial = replace(initial, noise=initial.noise * level, sigma=initial.sigma * level)
+            reference = Stars.of(stamps, initial, most)
+    detail, lattices = finest_detail(reference), MOST_LATTICES
+    estimates, spacing, attempts = initial, lattice_spacing(fwhm, detail), []
+    if len(reference) > 2 and one_phase(reference.centres) and detail > 0.3:
+        # Stars of one phase show nothing past the frequencies that each holds, and a finer lattice would use the
+        # room to tell them apart by their tiny shifts.
+        spacing, lattices = max(spacing, 0.45 / detail), 1
+    for remaining in reversed(range(lattices)):
         lattice = Lattice(stamps.data.shape[1:], spacing)
-        chosen = _core_stars(Stars.of(stamps, estimates), fwhm, lattice.spacing, settings)
-        core = yield from fit_cores(chosen, lattice, fwhm, settings, stamps.errors is not None)
+        rough = _core_stars(reference, fwhm, lattice.spacing, settings)
+        chosen = replace(rough, centres=estimates.centres[rough.indices], fluxes=estimates.fluxes[rough.indices])
+        core = yield from fit_cores(chosen, lattice, fwhm, settings, photon, rough)
         estimates = estimates.updated(chosen.indices, centres=core.centres, fluxes=core.fluxes)
         spacing *= FINER
-        if spacing < FINEST_SPACING or not _outruns_lattice(core, lattice):
+        is_last = not remaining or spacing < FINEST_SPACING
+        if not is_last and _outruns_lattice(core, lattice):
+            continue
+        refiner = Refiner(stamps, initial, settings, core.noise, fwhm, CORE_RADIUS * lattice.spacing)
+        alternation = Alternation(refiner, core, lattice, estimates, noise_area)
+        attempts.append(((yield from alternation.learn(most)), alternation))
+        if is_last or attempts[-1][0] < TOLERATED_MISFIT:
             break
-    synthesis = Synthesis(lattice, core.prior)
-    coefficients = np.zeros(len(synthesis.sigmas))
-    coefficients[lattice.core] = core.coefficients
-    refiner = Refiner(stamps, initial, settings, core.noise, fwhm, CORE_RADIUS * lattice.spacing)
-
-    def shown(found: Array | None) -> Array | None:
-        return None if found is None else synthesis.render(found, settings.upsampling)
-
-    def template() -> Template:
-        return Template(synthesis.forward(coefficients), synthesis.upsampling, SCATTER_LENGTH * lattice.spacing)
-
-    def data_term(free_sky: bool) -> DataTerm:
-        return DataTerm(Stars.of(stamps, estimates), synthesis.upsampling, KERNEL_RADIUS, free_sky=free_sky)
-
-    yield shown(coefficients)
-    estimates = yield from refiner.improve(estimates, template(), whole_psf=False)
-    data = data_term(settings.fit_sky)
-    posterior = Posterior(synthesis, data, core.information)
-    coefficients = yield from relay(posterior.most_probable(coefficients, ROUGH_TOLERANCE), shown)
-
-    estimates = _with_fitted_sky(estimates, data, synthesis.forward(coefficients))
-    free_sky = settings.fit_sky and not _sky_is_zero(estimates, template().at_detector_sampling())
-    if not free_sky:
-        estimates = replace(estimates, sky=np.where(estimates.used, 0, estimates.sky))
-    estimates = yield from refiner.improve(estimates, template(), whole_psf=True)
-    data = data_term(free_sky)
-    wider = widened(synthesis, coefficients, data)
-    synthesis, coefficients = wider, coefficients * synthesis.sigmas / wider.sigmas
-    posterior = Posterior(synthesis, data, core.information)
-    coefficients = yield from relay(posterior.most_probable(coefficients, FINAL_TOLERANCE), shown)
-    estimates = _with_fitted_sky(estimates, data, synthesis.forward(coefficients))
-    return AdaptiveFit(estimates, core, posterior, coefficients)
+    return (yield from min(attempts, key=lambda attempt: attempt[0])[1].finish())
 
 
 def _outruns_lattice(core: CoreFit, lattice: Lattice) -> bool:
@@ -105,21 +88,3 @@ def _core_stars(stars: Stars, fwhm: float, spacing: float, settings: Settings) -
         if (~odd).sum() >= max(4, len(stars) / 3):
             stars = stars.pick(~odd)
     return stars.best(wanted)
-
-
-def _with_fitted_sky(estimates: Estimates, data: DataTerm, image: Array) -> Estimates:
-    if not data.free_sky:
-        return estimates
-    return estimates.updated(data.indices, sky=estimates.sky[data.indices] + data.sky_offsets(image))
-
-
-def _sky_is_zero(estimates: Estimates, star: Array) -> bool:
-    """Whether the sky has plainly been subtracted already. Fitting it then would only blur it with the PSF's wings.
-
-    That is so when the levels are noise, apart from a share of the flux that `star`'s own wings could explain.
-    """
-    used, pixels = estimates.used, rim(estimates.flags.shape[1:]).sum()
-    levels, fluxes = (values[used] / estimates.noise[used] for values in (estimates.sky, estimates.fluxes))
-    wing = max(0.0, float(np.mean(star[rim(star.shape)])))
-    pedestal = np.clip(levels @ fluxes / (fluxes @ fluxes), -0.8 * wing, wing)
-    return bool(np.mean((levels - pedestal * fluxes) ** 2) * pixels < ZERO_SKY_SIGMAS**2)

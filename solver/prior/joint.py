@@ -11,19 +11,23 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.base.tasks import Task
 from solver.data.settings import Settings
-from solver.prior.core_model import CoreKernel, CorePosterior
+from solver.prior.core_model import PEDESTAL_SIGMA, CoreKernel, CorePosterior
 from solver.prior.core_pixels import CorePixels
 from solver.prior.prior import HIGHEST, HYPERPRIOR_SIGMA, LARGEST_STEP, LOWEST, START, Lattice, Prior
-from solver.stars.noise_model import SMALLEST_SCATTER, NoiseModel, scatter_power
+from solver.prior.ties import anchored, ties
+from solver.stars.noise_model import SMALLEST_SCATTER, NoiseModel, largest_photon, scatter_power
 from solver.stars.stars import Stars
 
 MOST_ROUNDS = 16
 FEWEST_ROUNDS = 5
+# The fit ends once a step on the prior promises less than this in the log-likelihood.
+SMALLEST_GAIN = 0.5
 # The fit starts with this much scatter, so that wrong shifts do not pass for structure, and then earns its way down.
 STARTING_SCATTER = 0.1
 LARGEST_SCATTER = 0.5
 FASTEST_FALL = 0.1
-SCATTER_LENGTH = 0.7
+# In spacings: how far a unit of scatter moves the features of a star. It was chosen on real HST and JWST stars.
+SCATTER_LENGTH = 1.5
 OUTLIER_SIGMAS = 3.5
 LARGEST_SHIFT = 0.6
 LEAST_DAMPING = 0.4
@@ -31,17 +35,20 @@ LEAST_DAMPING = 0.4
 
 @dataclass(frozen=True, eq=False)
 class CoreFit:
-    """`coefficients` are in units of the prior's sigmas. `information` is the data's curvature for their raw values."""
+    """`coefficients` are in units of the prior's sigmas, and `pedestal` is a level under them, in each pixel."""
 
     prior: Prior
     noise: NoiseModel
     centres: Array
     fluxes: Array
     coefficients: Array
-    information: Array
+    pedestal: float
 
 
-def fit_cores(stars: Stars, lattice: Lattice, fwhm: float, settings: Settings, has_errors: bool) -> Task[CoreFit]:
+def fit_cores(
+    stars: Stars, lattice: Lattice, fwhm: float, settings: Settings, photon: Array | None, rough: Stars
+) -> Task[CoreFit]:
+    """`photon` is each stamp's photon noise, where error maps give it. `rough` has the centroids and aperture sums."""
     spacing = lattice.spacing
     pixels = CorePixels.of(stars, spacing)
     kernel = CoreKernel(lattice, len(pixels.star), pixels.binned)
@@ -49,16 +56,20 @@ def fit_cores(stars: Stars, lattice: Lattice, fwhm: float, settings: Settings, h
     light, gradient = _rough_model(pixels, stars, fwhm, spacing)
     peak = float(np.median(fluxes)) / fwhm**2
     # The variances of the photon and scatter terms at a typical peak, relative to its square.
-    terms = np.array([0.0, STARTING_SCATTER**2])
-    free_terms = np.array([not has_errors, True]) & settings.pixel_noise
+    terms = np.array([0.0, STARTING_SCATTER**2 * (len(stars) > 1)])
+    highest_terms = np.array([largest_photon(stars) / peak, LARGEST_SCATTER**2])
+    free_terms = np.array([photon is None, len(stars) > 1]) & settings.pixel_noise
     damping, last_step = np.full(len(START), LEAST_DAMPING), np.zeros(len(START))
     distrust = np.ones(len(light))
+    known_photon = 0.0 if photon is None else photon[stars.indices][pixels.star]
     if settings.reject_outliers:
         allowed = NoiseModel(0, 0.4).variance(pixels.background, light, gradient)
         distrust = _distrust((pixels.light - light) ** 2 / allowed)
     for done in range(1, MOST_ROUNDS + 1):
-        noise = NoiseModel(terms[0] * peak, np.sqrt(terms[1]))
-        variance = noise.variance(pixels.background, light, gradient)
+        noise = NoiseModel(terms[0] * peak if photon is None else photon, np.sqrt(terms[1]))
+        variance = NoiseModel(terms[0] * peak + known_photon, noise.scatter).variance(
+            pixels.background, light, gradient
+        )
         root_weights = pixels.binned / np.sqrt(variance * distrust)
         gains = root_weights * fluxes[pixels.star] / spacing**2
         kernel.update(prior, (pixels.places - centres[pixels.star]) / spacing)
@@ -71,13 +82,16 @@ def fit_cores(stars: Stars, lattice: Lattice, fwhm: float, settings: Settings, h
         moved = 0.0
         if settings.refine:
             jacobian = gains[:, None] * np.column_stack([-slopes, fit.psf])
-            steps, moved = _registration_step(fit, jacobian, pixels.star, stars)
+            steps, moved = _registration_step(
+                fit, jacobian, pixels.star, stars, *ties(rough, centres, fluxes, fwhm, spacing)
+            )
             centres, fluxes = centres + spacing * steps[:, :2], fluxes * np.exp(steps[:, 2])
+            centres, fluxes = anchored(rough, centres, fluxes, fwhm)
         step, gained = _prior_step(fit, prior, damping)
         # A hyperparameter that turns back has been overshooting.
         damping = np.where(step * last_step < 0, 4 * damping, np.maximum(damping / 1.5, LEAST_DAMPING))
         prior, last_step = Prior(np.clip(prior.logs + step, LOWEST, HIGHEST)), step
-        new_terms = _noise_step(fit, terms, by_terms, free_terms)
+        new_terms = np.minimum(_noise_step(fit, terms, by_terms, free_terms), highest_terms)
         settled = np.abs(by_terms @ (new_terms - terms)).max() < 0.25
         terms = new_terms
         scale = fluxes[pixels.star] / spacing**2
@@ -87,10 +101,9 @@ def fit_cores(stars: Stars, lattice: Lattice, fwhm: float, settings: Settings, h
             left_out = fit.residuals / (1 - fit.leverage)
             squares = left_out**2 / (1 / distrust + fit.leverage / (1 - fit.leverage))
             distrust = _distrust(squares) * _star_distrust(squares, pixels.star, len(stars))
-        if done >= FEWEST_ROUNDS and settled and gained < 0.5 and moved < 0.3 * len(stars):
+        if done >= FEWEST_ROUNDS and settled and gained < SMALLEST_GAIN and moved < 0.3 * len(stars):
             break
-    design = fit.design[:, :-1] / np.exp(lattice.core_log_sigmas(fitted[0]))
-    return CoreFit(*fitted, fit.coefficients[:-1], design.T @ design)
+    return CoreFit(*fitted, fit.coefficients[:-1], PEDESTAL_SIGMA * fit.coefficients[-1] / spacing**2)
 
 
 def _rough_model(pixels: CorePixels, stars: Stars, fwhm: float, spacing: float) -> tuple[Array, Array]:
@@ -112,7 +125,9 @@ def _star_distrust(squares: Array, star: Array, count: int) -> Array:
     return np.asarray(np.maximum(1, misfits / (2.5 * np.median(misfits) + 1e-9))[star])
 
 
-def _registration_step(fit: CorePosterior, jacobian: Array, star: Array, stars: Stars) -> tuple[Array, float]:
+def _registration_step(
+    fit: CorePosterior, jacobian: Array, star: Array, stars: Stars, stiffness: Array, strain: Array
+) -> tuple[Array, float]:
     """(n, 3) Gauss-Newton step in row, column and log flux, and the fall in chi-squared that it promises."""
     count = len(stars)
     columns = np.zeros((len(star), count, 3))
@@ -120,11 +135,13 @@ def _registration_step(fit: CorePosterior, jacobian: Array, star: Array, stars: 
     free = ~np.column_stack([stars.fixed_centres, stars.fixed_centres, stars.fixed_fluxes])
     columns = (columns * free).reshape(len(star), -1)
     curvature = fit.marginal_products(columns) + np.eye(3 * count)
+    stiffness = stiffness * np.outer(free, free)
+    curvature += stiffness
     if not stars.fixed_fluxes.any():
         # The PSF's scale and the mean flux are one unknown, so the mean flux stays put.
         mean_flux = np.tile([0, 0, 1.0], count) * np.diag(curvature)
         curvature += 1e3 * np.outer(mean_flux, mean_flux) / mean_flux.sum()
-    pull = columns.T @ fit.residuals
+    pull = columns.T @ fit.residuals - stiffness @ strain
     step = np.linalg.solve(curvature, pull)
     return np.clip(step.reshape(count, 3), -LARGEST_SHIFT, LARGEST_SHIFT), float(step @ pull)
 
@@ -160,4 +177,4 @@ def _noise_step(fit: CorePosterior, terms: Array, by_terms: Array, free: Array) 
             step[moving] = wanted
             break
         moving[np.flatnonzero(moving)[too_low.argmax()]] = False
-    return np.minimum(terms + step, LARGEST_SCATTER**2)
+    return np.asarray(terms + step)

@@ -14,14 +14,16 @@ from solver.stars.data_term import DataTerm
 
 MOST_STEPS = 300
 SHOWN_EVERY = 5
+ROUGH_TOLERANCE, FINAL_TOLERANCE = 10.0, 0.3
 
 
 class Posterior:
     """Over the prior's coefficients. A `tolerance` is the gain in chi-squared, over three steps, at which to stop."""
 
-    def __init__(self, synthesis: Synthesis, data: DataTerm, core_information: Array) -> None:
+    def __init__(self, synthesis: Synthesis, data: DataTerm) -> None:
         self.synthesis, self.data, self.steps = synthesis, data, 0
-        self._precondition = Preconditioner(synthesis, data.density, core_information)
+        self.node_weights = synthesis.node_weights(data.density)
+        self._precondition = Preconditioner(synthesis, self.node_weights)
 
     def with_data(self, data: DataTerm) -> "Posterior":
         """For a data term that is near enough this one to share its preconditioner."""

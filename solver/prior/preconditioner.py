@@ -1,96 +1,93 @@
-"""An approximate inverse of the posterior's curvature, which bright stars make very stiff."""
+"""An approximate inverse of the posterior's curvature, which bright stars make very stiff.
+
+It is an additive Schwarz method (Toselli and Widlund, "Domain Decomposition Methods", 2005): exact inverses on
+overlapping patches of nodes, plus a coarse space made of the modes. The data are taken as evenly spread over phase.
+"""
 
 import numpy as np
 from scipy import fft
-from scipy.special import j0
+from scipy.ndimage import gaussian_filter, maximum_filter
 
 from solver.base.arrays import Array
-from solver.prior.core_model import CoreKernel, spd_inverse
-from solver.prior.prior import CORE_RADIUS
+from solver.prior.core_model import spd_inverse
 from solver.prior.synthesis import Synthesis
 
-# In lattice spacings. The core's nodes reach the data out to the skirt, and the wings' part overlaps the core's.
-SKIRT_RADIUS = 14.0
-WINGS_FADE_IN = (6.0, 9.0)
-RING_STEP = 0.5
-LEVEL_RATIO = 30.0
+# In nodes. A patch feels the data out to its margin.
+PATCH_SIDE, PATCH_STRIDE, PATCH_MARGIN = 12, 8, 5
+MOST_PATCHES = 250
+# Nodes are stiff where the data outweigh their prior by this much. For the others the diagonal is enough.
+STIFF = 100.0
 
 
 class Preconditioner:
-    """A dense inverse for the core and the round modes, plus a few Wiener filters blended across the wings.
-
-    The core's data enter as the core fit saw them, aliasing included; the data beyond are taken as evenly spread.
-    """
-
-    def __init__(self, synthesis: Synthesis, density: Array, core_information: Array) -> None:
+    def __init__(self, synthesis: Synthesis, weights: Array) -> None:
         self._lattice = lattice = synthesis.lattice
-        sigmas, weights = synthesis.sigmas, synthesis.node_weights(density)
-        self._mode_curvatures = 1 + sigmas[lattice.count :] ** 2 * lattice.modes.weighted_norms(weights)
-        round_modes = lattice.count + np.arange(lattice.modes.round_profiles.shape[1])
-        self._dense = np.concatenate([lattice.core, np.setdiff1d(round_modes, lattice.core)])
-        information = _dense_information(synthesis, weights, core_information, np.isin(self._dense, round_modes))
-        scales = sigmas[self._dense]
-        self._inverse = spd_inverse(information * np.outer(scales, scales) + np.eye(len(scales)))
+        sigmas, self._mode_sigmas = np.split(synthesis.sigmas, [lattice.count])
+        strengths = (sigmas**2 * weights).reshape(lattice.shape)
+        response = fft.irfft2(synthesis.prior.transfer(lattice.frequencies(lattice.shape)), lattice.shape)
+        self._patches, self._inverses = _patch_inverses(strengths, sigmas, weights, response)
+        self._diagonal = 1 / (1 + strengths.ravel() * np.sum(response**2))
+        self._diagonal[self._patches] = 0
 
-        in_wings = np.interp(lattice.radii[: lattice.count], WINGS_FADE_IN, (0, 1))
-        heights = np.log1p(sigmas[: lattice.count] ** 2 * weights) / np.log(LEVEL_RATIO)
-        levels = np.arange(int(heights[in_wings > 0].max() + 1.5))
-        shares = np.maximum(0, 1 - np.abs(np.minimum(heights, levels[-1]) - levels[:, None]))
-        self._blend = (np.sqrt(shares) * in_wings).astype(np.float32).reshape(-1, *lattice.shape)
-        steps = np.array(lattice.period) / lattice.shape / lattice.spacing
-        frequency = np.hypot(fft.fftfreq(lattice.shape[0], steps[0])[:, None], fft.rfftfreq(lattice.shape[1], steps[1]))
-        signal = (LEVEL_RATIO ** levels[1:, None, None] - 1) * synthesis.prior.transfer(frequency) ** 2
-        self._filters = (1 / (1 + signal)).astype(np.float32)
+        # Stiff nodes can stand in for a mode, so adding one and taking it from them costs only the prior.
+        share = gaussian_filter(strengths / (strengths + STIFF / 3), 1, mode="wrap").ravel()
+        self._trade = -share / sigmas
+        whole = _mode_information(synthesis, np.ones(lattice.count), weights, 0 * weights)
+        traded = _mode_information(synthesis, 1 - share, weights, self._trade**2)
+        self._whole, self._traded = (spd_inverse(each + np.eye(len(each))) for each in (whole, traded))
 
     def __call__(self, residual: Array) -> Array:
-        count, shape = self._lattice.count, self._lattice.shape
-        parts = self._blend * residual[:count].reshape(shape).astype(np.float32)
-        if len(parts) > 1:
-            parts[1:] = fft.irfft2(fft.rfft2(parts[1:]) * self._filters, shape)
-        descent = np.concatenate([(parts * self._blend).sum(axis=0).ravel(), residual[count:] / self._mode_curvatures])
-        descent[self._dense[self._dense >= count]] = 0
-        descent[self._dense] += self._inverse @ residual[self._dense]
-        return descent
+        nodes, modes = np.split(residual, [self._lattice.count])
+        local = (self._inverses @ nodes[self._patches, None]).ravel() * (PATCH_STRIDE / PATCH_SIDE) ** 2
+        descent = nodes * self._diagonal + np.bincount(self._patches.ravel(), local, len(nodes))
+        traded = self._traded @ (modes + self._mode_sigmas * self._lattice.modes.adjoint(self._trade * nodes))
+        descent += self._trade * self._lattice.modes.forward(self._mode_sigmas * traded)
+        return np.concatenate([descent, self._whole @ modes + traded])
 
 
-def _dense_information(synthesis: Synthesis, weights: Array, core_information: Array, is_round: Array) -> Array:
-    """The data's curvature for the core's coefficients followed by the other round modes."""
-    lattice, prior = synthesis.lattice, synthesis.prior
-    radii, core = lattice.radii[: lattice.count], slice(len(lattice.core))
-    ring_radii, profiles = _filtered_profiles(synthesis)
-    rings = np.rint(radii / RING_STEP).astype(int)
+def _patch_inverses(strengths: Array, sigmas: Array, weights: Array, response: Array) -> tuple[Array, Array]:
+    """The nodes of each stiff patch, and the inverse of the curvature among them."""
+    rows, columns = strengths.shape
+    within, around = np.arange(PATCH_SIDE), np.arange(-PATCH_MARGIN, PATCH_SIDE + PATCH_MARGIN)
+    apart = around[:, None] - within
+    design = response[(apart % rows)[:, None, :, None], (apart % columns)[None, :, None, :]].reshape(
+        len(around) ** 2, -1
+    )
+    starts = (
+        np.arange(-(side // 2 // PATCH_STRIDE), side / 2 / PATCH_STRIDE).astype(int) * PATCH_STRIDE
+        for side in (rows, columns)
+    )
+    middles = np.stack(np.meshgrid(*starts), axis=-1).reshape(-1, 2)
+    stiffness = maximum_filter(strengths, PATCH_STRIDE, mode="wrap")[middles[:, 0] % rows, middles[:, 1] % columns]
+    chosen = np.argsort(-stiffness, kind="stable")[: np.clip(np.sum(stiffness > STIFF), 1, MOST_PATCHES)]
+    corners = middles[chosen] - PATCH_SIDE // 2
 
-    skirt = np.flatnonzero((radii > CORE_RADIUS) & (radii <= SKIRT_RADIUS))
-    kernel = CoreKernel(lattice, len(skirt))
-    kernel.update(prior, lattice.nodes[skirt])
-    design = np.zeros((len(skirt), len(is_round)))
-    design[:, core] = kernel.design()[:, :-1]
-    design[:, is_round] += ~np.isin(skirt, lattice.core_nodes)[:, None] * profiles[rings[skirt]]
-    design *= np.sqrt(weights[skirt, None])
-    information = design.T @ design
+    def nodes_at(offsets: Array) -> Array:
+        down, across = (corners[:, :1] + offsets) % rows, (corners[:, 1:] + offsets) % columns
+        return np.asarray(down[:, :, None] * columns + across[:, None, :]).reshape(len(corners), -1)
 
-    far = radii > SKIRT_RADIUS
-    ring_weights = np.bincount(rings[far], weights[far], len(ring_radii))
-    information[np.ix_(is_round, is_round)] += profiles.T @ (ring_weights[:, None] * profiles)
-
-    # The core fit saw only the best stars.
-    frequency = (np.arange(100) + 0.5) / 100 * prior.cutoff
-    power = prior.transfer(frequency) ** 2 @ frequency * 2 * np.pi * prior.cutoff / 100
-    central = np.flatnonzero(radii[lattice.core_nodes] < 0.7 * CORE_RADIUS)
-    more_data = power * weights[lattice.core[central]].sum() / np.diag(core_information)[central].sum()
-    information[core, core] += more_data * core_information
-    return np.asarray(information)
+    patches = nodes_at(within)
+    inverses = np.empty((len(patches), PATCH_SIDE**2, PATCH_SIDE**2))
+    for inverse, own, felt in zip(inverses, patches, nodes_at(around), strict=True):
+        whitened = design * np.sqrt(weights[felt, None])
+        inverse[:] = spd_inverse(whitened.T @ whitened * np.outer(sigmas[own], sigmas[own]) + np.eye(len(own)))
+    return patches, inverses
 
 
-def _filtered_profiles(synthesis: Synthesis) -> tuple[Array, Array]:
-    """The round modes after the filter, at radii `RING_STEP` apart. The broad ones pass it nearly unchanged."""
-    modes, prior = synthesis.lattice.modes, synthesis.prior
-    radii = np.arange(0, modes.profile_radii[-1] + RING_STEP, RING_STEP)
-    profiles = modes.round_profiles[np.searchsorted(modes.profile_radii[:-1], radii - 1e-9)]
-    near, narrow = radii <= 40, np.flatnonzero((modes.orders == 0) & (modes.radii < 26))
-    step = prior.cutoff / 80
-    frequency = (np.arange(80) + 0.5) * step
-    bessel = j0(2 * np.pi * np.outer(radii[near], frequency))
-    spectra = bessel.T @ (profiles[np.ix_(near, narrow)] * (2 * np.pi * RING_STEP * radii[near, None]))
-    profiles[np.ix_(near, narrow)] = bessel * (2 * np.pi * step * frequency * prior.transfer(frequency)) @ spectra
-    return radii, profiles
+def _mode_information(synthesis: Synthesis, factors: Array, weights: Array, direct_weights: Array) -> Array:
+    """The curvature among the modes times `factors`: by `weights` after the filter, and `direct_weights` before it."""
+    lattice = synthesis.lattice
+    box, near, far, far_modes, far_area = lattice.mode_samples
+    transfer = synthesis.prior.transfer(lattice.frequencies(box.shape)).astype(np.float32)
+    filtered = fft.irfft2(fft.rfft2(near * factors[box].astype(np.float32)) * transfer, box.shape)
+    # Far out the modes are broad, and pass the filter nearly unchanged.
+    parts = [
+        filtered * np.sqrt(weights[box]),
+        far_modes * np.sqrt(far_area * (factors**2 * weights + direct_weights)[far]),
+    ]
+    if direct_weights.any():
+        parts.append(near * np.sqrt(direct_weights[box]))
+    scales = synthesis.sigmas[lattice.count :]
+    return np.asarray(
+        sum(flat @ flat.T for flat in (part.reshape(len(scales), -1) for part in parts)) * np.outer(scales, scales)
+    )

@@ -6,6 +6,7 @@ transfer function. Lengths are in lattice spacings, so nothing here depends on t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,12 @@ from solver.base.arrays import Array
 from solver.prior.modes import HALO, ORDERS, Modes
 
 NODES_PER_FWHM = 4.6
+# Detail goes on past the frequency at which it sinks into the noise, so this is well over the two of Nyquist.
+NODES_PER_CYCLE = 3.4
 # In pixels. It holds the optical cut-off of a star one pixel wide.
 UNDERSAMPLED_SPACING = 0.42
 PIVOT_RADIUS = 4.0
+SAMPLED_BOX = 48
 CORE_RADIUS = 10.0
 CORE_NODE_RADIUS = CORE_RADIUS + 1.2
 # The order that marks a node's own random value.
@@ -77,6 +81,11 @@ class Prior:
         steepness, decay = self["steepness"], 2 * self.log("decay")
         return np.asarray(np.maximum(1 - frequency / self.cutoff, 0) ** steepness * np.exp(-decay * frequency))
 
+    def passband(self) -> tuple[Array, Array]:
+        """The filter in narrow rings of frequency up to its cut-off, and the area of each ring."""
+        frequency = (np.arange(100) + 0.5) / 100 * self.cutoff
+        return self.transfer(frequency), 2 * np.pi * frequency * self.cutoff / 100
+
     def log_sigmas(self, radii: Array, orders: Array) -> Array:
         """The log of the prior sigma of coefficients at these radii and of these orders."""
         onset = self["fading_radius"]
@@ -90,8 +99,9 @@ class Prior:
         return Prior(self.logs + step * (np.arange(len(self.logs)) == index))
 
 
-def lattice_spacing(fwhm: float) -> float:
-    return max(UNDERSAMPLED_SPACING, fwhm / NODES_PER_FWHM)
+def lattice_spacing(fwhm: float, finest_detail: float) -> float:
+    """Fine enough for the stars' width, and for the highest frequency that they show, in cycles a pixel."""
+    return max(UNDERSAMPLED_SPACING, 1 / max(NODES_PER_FWHM / fwhm, NODES_PER_CYCLE * finest_detail))
 
 
 class Lattice:
@@ -123,6 +133,23 @@ class Lattice:
         touching = np.flatnonzero((self.modes.radii <= CORE_NODE_RADIUS + 1) & ~self.modes.lobes)
         self.core_patterns = self.modes.matrix(self.core_nodes)[:, touching]
         self.core = np.concatenate([self.core_nodes, self.count + touching])
+
+    def frequencies(self, shape: tuple[int, ...]) -> Array:
+        """In cycles a spacing, of the real FFT of a box of nodes."""
+        steps = np.array(self.period) / self.shape / self.spacing
+        return np.asarray(np.hypot(np.fft.fftfreq(shape[0], steps[0])[:, None], np.fft.rfftfreq(shape[1], steps[1])))
+
+    @cached_property
+    def mode_samples(self) -> tuple[Array, Array, Array, Array, int]:
+        """A box of nodes about the star and the modes there; then a few others, their modes, and the area of each."""
+        sides = [min(side, SAMPLED_BOX) for side in self.shape]
+        rows, columns = (
+            np.fft.fftfreq(n, 1 / n).round().astype(int) % side for n, side in zip(sides, self.shape, strict=True)
+        )
+        box, stride = rows[:, None] * self.shape[1] + columns, max(2, max(self.shape) // 50)
+        far = np.setdiff1d(np.arange(self.count).reshape(self.shape)[::stride, ::stride], box)
+        near = np.ascontiguousarray(self.modes.matrix(box.ravel()).T, np.float32).reshape(-1, *sides)
+        return box, near, far, self.modes.matrix(far).T, stride**2
 
     def sigmas(self, prior: Prior) -> Array:
         """The prior sigma of every coefficient."""

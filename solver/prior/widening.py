@@ -6,22 +6,28 @@ from scipy.ndimage import fourier_gaussian
 
 from solver.base.arrays import Array
 from solver.prior.modes import ORDERS
+from solver.prior.posterior import Posterior
 from solver.prior.synthesis import Synthesis
-from solver.stars.data_term import DataTerm
 
 WINDOWS = (2.0, 4.0, 8.0)
 SIGNIFICANCE = 4.0
 MOST_EXCESS = 1e4
+# No node of a PSF of unit flux needs more.
+WIDEST = 0.2
 # Noise alone gives the lobes of one order this mean square about one time in twenty-five.
 LOBE_THRESHOLD = 2.5
+# A mode that lies this many prior sigmas from zero is held back by its prior.
+STRAINED_MODE = 2.5
 
 
-def widened(synthesis: Synthesis, coefficients: Array, data: DataTerm) -> Synthesis:
-    """The same synthesis with larger sigmas wherever the fit so far shows significant excess."""
+def widened(posterior: Posterior, coefficients: Array) -> Synthesis:
+    """The posterior's synthesis with larger sigmas wherever the fit so far shows significant excess."""
+    synthesis, data, weights = posterior.synthesis, posterior.data, posterior.node_weights
     lattice = synthesis.lattice
-    weights = synthesis.node_weights(data.density)
     sigmas = synthesis.sigmas.copy()
-    sigmas[: lattice.count] *= np.sqrt(1 + _excess_variance(synthesis, coefficients[: lattice.count], weights))
+    nodes = sigmas[: lattice.count]
+    wanted = nodes * np.sqrt(1 + _excess_variance(synthesis, coefficients[: lattice.count], weights))
+    nodes[:] = np.maximum(nodes, np.minimum(wanted, WIDEST))
 
     # What the stamps say of each lobe with no prior: the fit's lopsided part, plus what the fit has left over.
     modes, lopsided = lattice.modes, synthesis.sigmas * coefficients
@@ -34,17 +40,19 @@ def widened(synthesis: Synthesis, coefficients: Array, data: DataTerm) -> Synthe
         excess = np.sum(scores[lobes] ** 2 / information[lobes] - LOBE_THRESHOLD)
         if excess > 0:
             # Doubled, since the inner lobe sets this size and the outer one often falls off more slowly.
-            sigmas[lattice.count :][lobes] = np.sqrt(4 * excess / information[lobes].sum())
+            size = np.sqrt(4 * excess / information[lobes].sum())
+            sigmas[lattice.count :][lobes] = np.maximum(sigmas[lattice.count :][lobes], size)
+    strained = np.maximum(1, np.abs(coefficients[lattice.count :]) / STRAINED_MODE)
+    sigmas[lattice.count :] *= np.minimum(strained, np.sqrt(MOST_EXCESS))
     return Synthesis(lattice, synthesis.prior, sigmas)
 
 
 def _excess_variance(synthesis: Synthesis, values: Array, weights: Array) -> Array:
     """By what fraction each node's prior variance falls short, from the local mean square of the fitted values."""
     prior, shape = synthesis.prior, synthesis.lattice.shape
-    frequency = (np.arange(40) + 0.5) / 40 * prior.cutoff
-    share = 2 * np.pi * frequency * prior.cutoff / 40
+    transfer, share = prior.passband()
     log_strengths = np.linspace(-28, 28, 200)
-    signal = np.exp(log_strengths)[:, None] * prior.transfer(frequency) ** 2
+    signal = np.exp(log_strengths)[:, None] * transfer**2
     passed = signal / (1 + signal)
     strength = np.log(synthesis.sigmas[: len(weights)] ** 2 * weights + 1e-300)
     # The mean square that a right prior gives, and how that rises with the true variance.

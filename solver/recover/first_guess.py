@@ -1,6 +1,6 @@
 """Everything that comes before the recovery, and that a re-solve can reuse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solver.base.arrays import Array
 from solver.base.tasks import Task
@@ -26,6 +26,7 @@ class FirstGuess:
     data: DataTerm
     spectral_radius: float
     model: PsfModel | None
+    smoothing: float = 1.0
 
 
 def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Settings) -> Task[FirstGuess]:
@@ -42,6 +43,14 @@ def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Setting
         guess = _stacked_guess(stars, settings)
     yield guess
     return FirstGuess(estimates, guess, data, (yield from data.spectral_radius()), model)
+
+
+def with_smoothing(guess: FirstGuess, settings: Settings) -> Task[FirstGuess]:
+    """`guess.model` stays the one that was fitted, so the outcome does not depend on the smoothings tried before."""
+    if guess.model is None or settings.first_guess != "prior" or settings.smoothing == guess.smoothing:
+        return guess
+    smoothed = yield from guess.model.smoothed(settings.smoothing, settings.upsampling)
+    return replace(guess, image=smoothed.render(settings.upsampling), smoothing=settings.smoothing)
 
 
 def _stacked_guess(stars: Stars, settings: Settings) -> Array:

@@ -1,4 +1,4 @@
-"""A space telescope's monochromatic PSF, by Fourier optics."""
+"""A telescope's monochromatic PSF, by Fourier optics, in space or under turbulence."""
 
 import math
 from dataclasses import dataclass
@@ -34,6 +34,10 @@ class Telescope(Source):
         vane_width: As a fraction of the mirror's diameter.
         field_variation: About how much defocus, astigmatism and coma change from the field's middle to its edge.
         pixel_response: Integrate over a square pixel; otherwise a pixel samples a point, as in the paper.
+        seeing: The FWHM of the blur by turbulence, in detector pixels.
+        corrected: The share of the light that adaptive optics keep out of that blur.
+        trail: How far the star moves during the exposure, in detector pixels.
+        trail_angle: Its direction, in degrees from x towards y.
     """
 
     RANGES: ClassVar[Ranges] = {
@@ -43,6 +47,11 @@ class Telescope(Source):
         "obscuration": (0.0, 0.8),
         "vane_width": (0.0, 0.1),
         **dict.fromkeys(_ABERRATIONS, (-500.0, 500.0)),
+        "defocus": (-5000.0, 5000.0),
+        "seeing": (0.0, 50.0),
+        "corrected": (0.0, 1.0),
+        "trail": (0.0, 50.0),
+        "trail_angle": (-180.0, 180.0),
     }
 
     wavelength: float = 800.0
@@ -56,6 +65,10 @@ class Telescope(Source):
     spherical: float = 10.0
     field_variation: float = 25.0
     pixel_response: bool = False
+    seeing: float = 0.0
+    corrected: float = 0.0
+    trail: float = 0.0
+    trail_angle: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,7 +85,7 @@ class Telescope(Source):
 
     @property
     def highest_frequency(self) -> float:
-        return 1 / self.resolution
+        return 1 / max(self.resolution, 0.6 * self.seeing * (self.corrected == 0))
 
     def pupil(self, samples: int = _PUPIL_SAMPLES) -> Array:
         """The pupil's transmission, from 0 to 1, on a square that the mirror just fills."""
@@ -111,12 +124,21 @@ class Telescope(Source):
         transfer[:, 1:] *= 2  # for the half of the plane that is left out
         if self.pixel_response:
             transfer *= np.outer(np.sinc(down * step), np.sinc(across * step))
+        if self.seeing or self.trail:
+            transfer *= self._blur(down[:, None] * step, across * step)
 
         def sample(rows: Array, columns: Array) -> Array:
             image = _waves(rows * step, down) @ transfer @ _waves(columns * step, across).T
             return np.maximum(image.real, 0)
 
         return sample
+
+    def _blur(self, down: Array, across: Array) -> Array:
+        """The transfer of the turbulence (Fried 1966) and of the trail, at these cycles a pixel."""
+        turbulence = np.exp(-3.44 * (np.hypot(down, across) * self.seeing / 0.976) ** (5 / 3))
+        angle = math.radians(self.trail_angle)
+        motion = np.sinc(self.trail * (across * math.cos(angle) + down * math.sin(angle)))
+        return np.asarray((self.corrected + (1 - self.corrected) * turbulence) * motion)
 
 
 def _waves(cycles: Array, harmonics: Array) -> Array:

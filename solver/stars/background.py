@@ -48,8 +48,11 @@ def with_noise_floor(noise: Array, stack: Array) -> Array:
     return np.asarray(np.fmax(noise, NOISE_FLOOR * span))
 
 
-def fit_sky(stack: Array) -> tuple[Array, Array]:
-    """(n,) levels and (n, 2) slopes of the rim. A slope is kept only where it stands out of the noise."""
+def fit_sky(stack: Array, fluxes: Array | None = None) -> tuple[Array, Array]:
+    """(n,) levels and (n, 2) slopes of the rim. A slope is kept only where it stands out of the noise.
+
+    The stars' `fluxes` are needed where they have been taken out of the stack.
+    """
     outer = rim_pixels(stack)
     flat = outer.reshape(len(stack), -1)
     # Subtracting the stamp turned by half a turn removes the sky level and the star's symmetric wings.
@@ -62,5 +65,21 @@ def fit_sky(stack: Array) -> tuple[Array, Array]:
         inliers = np.abs(left) <= 3 * spread[:, None]
         leverage = np.maximum(inliers @ (axes**2).T, 1)
         slopes += np.where(inliers, left, 0) @ axes.T / leverage
+    if fluxes is None:
+        levels = np.nansum(flat, axis=1) / np.maximum(np.isfinite(flat).sum(axis=1), 1)
+        fluxes = np.nansum(stack - levels[:, None, None], axis=(1, 2))
+    slopes -= _slopes_of_wings(slopes, fluxes)
     slopes[np.abs(slopes) <= SLOPE_SIGNIFICANCE * spread[:, None] * np.sqrt(2 / leverage)] = 0
     return finite_median(flat - slopes @ axes), slopes
+
+
+def _slopes_of_wings(slopes: Array, fluxes: Array) -> Array:
+    """The part of the slopes that grows with the stars' flux, and so is the PSF's own, as coma's is."""
+    bright = fluxes > 0
+    if bright.sum() < 3:
+        return np.zeros_like(slopes)
+    wings = np.median(slopes[bright] / fluxes[bright, None], axis=0) * np.maximum(fluxes, 0)[:, None]
+    as_wings, as_sky = (
+        np.median(np.abs(slopes - each)[bright], axis=0) for each in (wings, np.median(slopes[bright], axis=0))
+    )
+    return np.asarray(wings * (as_wings < 0.7 * as_sky))

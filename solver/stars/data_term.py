@@ -16,14 +16,11 @@ LANCZOS_STEPS = 14
 
 
 class DataTerm:
-    """Half the chi-squared of the stamps against a PSF of about unit sum. It is free of the data's unit.
+    """Half the chi-squared of the stamps against a PSF of about unit sum. It is free of the data's unit."""
 
-    With `free_sky`, each stamp's best-fitting sky level is taken out of its misfit.
-    """
-
-    def __init__(self, stars: Stars, upsampling: int, radius: int, *, free_sky: bool = False) -> None:
+    def __init__(self, stars: Stars, upsampling: int, radius: int) -> None:
         self.sampling = Sampling(stars.centres, stars.shape, upsampling, radius)
-        self.shape, self.upsampling, self.free_sky = self.sampling.fine_shape, upsampling, free_sky
+        self.shape, self.upsampling = self.sampling.fine_shape, upsampling
         self.indices, self._centres, self._scales = stars.indices, stars.centres, stars.fluxes * upsampling**2
         scale = self._scales[:, None, None]
         good = np.isfinite(stars.light) & self.sampling.covered()
@@ -32,7 +29,7 @@ class DataTerm:
         np.divide(np.sqrt(stars.weights)[:, None, None] * scale, stars.sigma, out=self.root_weights, where=good)
         self._work = np.empty_like(self.target)
         # For each stamp, orthonormal patterns that cost nothing; and blends of them, over all stamps, that still do.
-        self._free = _orthonormal(self.root_weights.reshape(len(stars), 1, -1)) if free_sky else None
+        self._free: Array | None = None
         self._pinned: Array | None = None
 
     def for_this_thread(self) -> "DataTerm":
@@ -48,10 +45,7 @@ class DataTerm:
         """
         twin = self.for_this_thread()
         whitened = (patterns * self.root_weights).astype(np.float32)
-        for stack in whitened:
-            self.remove_free_patterns(stack)
-        own = _orthonormal(whitened.reshape(len(patterns), len(self.target), -1).transpose(1, 0, 2))
-        twin._free = own if self._free is None else np.concatenate([self._free, own], axis=1)
+        twin._free = _orthonormal(whitened.reshape(len(patterns), len(self.target), -1).transpose(1, 0, 2))
         twin._pinned = _orthonormal(whitened.reshape(1, len(patterns), -1))[0]
         return twin
 

@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, mad_sigma
+from solver.stars.background import rim, robust_noise
+from solver.stars.pixels import gaussian_smooth
+from solver.stars.stars import Stars
 
 # No model fits a star better than this, so noise-free data do not get unbounded weight.
 SMALLEST_SCATTER = 3e-4
 FEWEST_TO_RAISE = 8
 CHANCE_MARGIN = 1.3
+CORRELATION_SIGMA, FEWEST_TO_CORRELATE = 2.0, 100
 
 
 @dataclass(frozen=True)
@@ -17,12 +21,16 @@ class NoiseModel:
     """Both terms follow the model, never the noisy pixel, which would bias the fit towards low values.
 
     Attributes:
-        photon: Variance for each unit of starlight: the inverse of the gain.
+        photon: Variance for each unit of starlight: the inverse of the gain. Error maps give one for each stamp.
         scatter: The fraction by which a star differs from the mean PSF.
     """
 
-    photon: float = 0.0
+    photon: Array | float = 0.0
     scatter: float = 0.0
+
+    def for_stars(self, indices: Array) -> "NoiseModel":
+        """For a stack of the stamps at these places."""
+        return replace(self, photon=self.photon[indices, None, None]) if isinstance(self.photon, np.ndarray) else self
 
     def variance(self, background: Array, light: Array, gradient: Array) -> Array:
         """`background` is a variance; `gradient` is the size of the light's change over the scatter's length."""
@@ -44,3 +52,33 @@ class NoiseModel:
 def scatter_power(light: Array, gradient: Array) -> Array:
     """Stars differ in the height of their features and also in where these lie, so dark rings are not exempt."""
     return np.asarray(light**2 + gradient**2)
+
+
+def largest_photon(stars: Stars) -> float:
+    """The most that one photon can add to a pixel, so that the stars' differences do not pass for photon noise.
+
+    A detector's background noise is at least a third of a photon, unless it counts whole ones.
+    """
+    steps = np.diff(np.unique(stars.light[0][np.isfinite(stars.light[0])]))
+    return float(max(3 * np.median(stars.noise), 1.5 * steps.min() if len(steps) else 0))
+
+
+def background_correlation(stars: Stars, residuals: Array) -> tuple[float, float]:
+    """How many pixels share one value of the background noise, and that noise over `stars.sigma`.
+
+    The area is 1 for white noise, and more after drizzling or on an uneven sky.
+    """
+    scores = np.where(rim(stars.shape), residuals / stars.sigma, np.nan)
+    # The PSF's own wings, which are in proportion to the flux, cancel between one star and the next.
+    strengths = (stars.fluxes / stars.noise)[:, None, None]
+    scores = (scores[:-1] * strengths[1:] - scores[1:] * strengths[:-1]) / np.hypot(strengths[:-1], strengths[1:])
+    known = np.isfinite(scores)
+    if known.sum() < FEWEST_TO_CORRELATE:
+        return 1.0, 1.0
+    level = max(float(robust_noise(scores[known][None])[0]), 1e-9)
+    smooth = gaussian_smooth(np.clip(np.nan_to_num(scores) / level, -3, 3).astype(np.float32), CORRELATION_SIGMA)
+    ratio, filter_area = float(mad_sigma(smooth[known])) ** 2, 4 * np.pi * CORRELATION_SIGMA**2
+    if ratio < CHANCE_MARGIN + 3 * np.sqrt(2 * filter_area / known.sum()):
+        return 1.0, 1.0
+    # Noise with a Gaussian correlation of this area would pass that much through the filter.
+    return ratio / max(1 - ratio / filter_area, 0.1), level

@@ -35,13 +35,16 @@ class Refiner:
     fwhm: float
     core_radius: float
 
-    def improve(self, estimates: Estimates, template: Template, *, whole_psf: bool) -> Task[Estimates]:
+    def improve(
+        self, estimates: Estimates, template: Template, most: int | None, *, whole_psf: bool
+    ) -> Task[Estimates]:
+        """Of the `most` best stars, or of all."""
         fresh = replace(estimates, reasons=self.initial.reasons, flags=self.initial.flags, sigma=self.initial.sigma)
-        everyone = Stars.of(self.stamps, fresh)
+        everyone = Stars.of(self.stamps, fresh, most)
         kept_pixels = pixel_mask(self.stamps.keep_pixels, self.stamps.data.shape)
         improved = {name: np.array(getattr(fresh, name)) for name in ("centres", "fluxes", "noise", "sigma", "flags")}
         # The first batch, which has the brightest stars, sets the noise model and the jury for all.
-        noise_model, jury, measured = None, None, []
+        scatter, jury, measured = None, None, []
         batch = max(Jury.SIZE, BATCH_PIXELS // everyone.light[0].size)
         for first in range(0, len(everyone), batch):
             stars = everyone.pick(slice(first, first + batch))
@@ -49,8 +52,11 @@ class Refiner:
             stars, model, change = self._fit(stars, trusted, template, whole_psf)
             sigma = stars.sigma
             if self.settings.pixel_noise:
-                noise_model = noise_model or self.noise_model.covering(sigma**2, model, change, trusted - model)
-                sigma = np.sqrt(noise_model.variance(sigma**2, model, change))
+                own = self.noise_model.for_stars(stars.indices)
+                if scatter is None:
+                    # While the PSF is still being learnt, its own error would pass for scatter between the stars.
+                    scatter = (own.covering(sigma**2, model, change, trusted - model) if most is None else own).scatter
+                sigma = np.sqrt(replace(own, scatter=scatter).variance(sigma**2, model, change))
             for name in ("centres", "fluxes", "noise"):
                 improved[name][stars.indices] = getattr(stars, name)
             improved["sigma"][stars.indices] = sigma
@@ -79,8 +85,13 @@ class Refiner:
         """The stars with better centres, fluxes and noise; their model; and its change over the scatter's length."""
         settings = self.settings
         if settings.refine:
-            half, robust = int(self.core_radius) + 1, settings.reject_outliers
-            centres, fluxes = register(replace(stars, light=trusted), template, self.noise_model, half, robust=robust)
+            half, robust = int(max(self.core_radius, template.reach * whole_psf)) + 1, settings.reject_outliers
+            known = (
+                trusted
+                if whole_psf
+                else np.where(distances(stars.centres, stars.shape) <= self.core_radius, trusted, np.nan)
+            )
+            centres, fluxes = register(replace(stars, light=known), template, self.noise_model, half, robust=robust)
             stars = replace(stars, centres=centres, fluxes=fluxes)
         model, gradient = (unit * stars.fluxes[:, None, None] for unit in template.observe(stars.centres, stars.shape))
         if settings.pixel_noise and whole_psf and self.stamps.errors is None:

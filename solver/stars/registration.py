@@ -39,6 +39,13 @@ class Template:
         return self.image[row::step, column::step] * step**2
 
     @cached_property
+    def reach(self) -> float:
+        """The radius, in pixels, that holds nearly all that tells a star's place and flux."""
+        radii = np.hypot(*(np.indices(self.image.shape) - np.array(self.image.shape)[:, None, None] // 2))
+        power = np.cumsum(np.bincount(radii.astype(int).ravel(), np.square(self.image, dtype=float).ravel()))
+        return float(np.searchsorted(power, 0.99 * power[-1]) + 1) / self.upsampling
+
+    @cached_property
     def _derivatives(self) -> list[Array]:
         """A long central difference, since a short one misses what lies near the grid's Nyquist frequency."""
         steps = np.arange(-KERNEL_RADIUS + 1, KERNEL_RADIUS)
@@ -61,7 +68,12 @@ def register(stars: Stars, template: Template, noise: NoiseModel, half: int, *, 
         model, gradient = template.observe(centres[active] - middles[active] + half, light.shape[1:])
         model, gradient = (unit * fluxes[active, None, None] for unit in (model, gradient))
         # Stars differ in smooth ways, not pixel by pixel, so the faint wings must not outvote the peak.
-        root_weights = noise.variance(background[active], model, model.max(axis=(1, 2), keepdims=True)) ** -0.5
+        root_weights = (
+            noise.for_stars(stars.indices[active]).variance(
+                background[active], model, model.max(axis=(1, 2), keepdims=True)
+            )
+            ** -0.5
+        )
         misfit = (root_weights * (light[active] - model)).reshape(len(active), -1)
         jacobian = (root_weights * np.array([*-gradient, model])).reshape(3, len(active), -1).transpose(1, 0, 2)
         jacobian *= free[active, :, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.data.estimates import Estimates, PixelFlag
+from solver.data.estimates import Estimates, PixelFlag, sky_planes
 from solver.data.stamps import Stamps
 from solver.stars.initial import is_given
 
@@ -34,15 +34,16 @@ class Stars:
     fixed_fluxes: Array
 
     @classmethod
-    def of(cls, stamps: Stamps, estimates: Estimates) -> "Stars":
+    def of(cls, stamps: Stamps, estimates: Estimates, most: int | None = None) -> "Stars":
         weights = np.ones(len(stamps)) if stamps.weights is None else stamps.weights
         used = np.flatnonzero(estimates.used)
-        chosen = used[np.argsort(-estimates.snr[used] * np.sqrt(weights[used]), kind="stable")]
-        light = stamps.data - estimates.sky_images()
-        light[estimates.flags != PixelFlag.GOOD] = np.nan
+        chosen = used[np.argsort(-estimates.snr[used] * np.sqrt(weights[used]), kind="stable")][:most]
+        light = stamps.data[chosen]
+        light -= sky_planes(estimates.sky[chosen], estimates.sky_slopes[chosen], light.shape[1:])
+        light[estimates.flags[chosen] != PixelFlag.GOOD] = np.nan
         return cls(
             indices=chosen,
-            light=light[chosen],
+            light=light,
             sigma=estimates.sigma[chosen],
             centres=estimates.centres[chosen],
             fluxes=estimates.fluxes[chosen],

@@ -1,4 +1,4 @@
-"""The settings of a solve: four on show, and the rest under "Advanced"."""
+"""The settings of a solve: five on show, and the rest under "Advanced"."""
 
 from dataclasses import asdict, replace
 from functools import partial
@@ -14,11 +14,13 @@ from sprite_gui.kit.controls import WheelGuard, heading, plain_tooltip
 from sprite_gui.session.state import State, Status
 
 DEFAULT, PAPER, CUSTOM = "Default (most accurate)", "Paper (as published)", "Custom"
-BASIC = ("upsampling", "kappa", "dictionary")
-KAPPA_SLIDER_MAX = 10.0
+BASIC = ("upsampling", "smoothing", "kappa", "dictionary")
+# Where each slider ends, unless the setting is already past that.
+SLIDER_ENDS = {"smoothing": 30.0, "kappa": 10.0}
 
 LABELS = {
     "upsampling": ("Upsampling", "Fine samples per detector pixel. Higher resolves more, but needs more stars."),
+    "smoothing": ("Smoothing", "1 is the prior as learnt from the stars. Higher gives less noise and less detail."),
     "kappa": ("Kappa", "The threshold on detail, in units of the noise. Higher is smoother; lower keeps more noise."),
     "dictionary": ("Dictionary", "The wavelets in which the PSF is taken to be sparse. Starlets suit round features."),
     "refine": ("Refine shifts and fluxes", "Fit each star's position and flux together with the PSF: a sharper core."),
@@ -154,13 +156,15 @@ class SettingsForm(QWidget):
         preset = preset_of(settings)
         self.preset.choices = [DEFAULT, PAPER, CUSTOM] if preset == CUSTOM else [DEFAULT, PAPER]
         self.preset.value = preset
-        self.fields["kappa"].max = max(KAPPA_SLIDER_MAX, settings.kappa)
+        for name, end in SLIDER_ENDS.items():
+            self.fields[name].max = max(end, getattr(settings, name))
         for name, field in self.fields.items():
             value = getattr(settings, name)
             field.value = str(value) if isinstance(field, LineEdit) else value
         is_sparse = settings.sparsity and settings.recovery in ("primal_dual", "forward_backward")
         for name in ("kappa", "dictionary", "reweightings", "noise_levels", "penalise_coarse"):
             self.fields[name].enabled = is_sparse
+        self.fields["smoothing"].enabled = settings.first_guess == "prior"
         self.fields["realisations"].enabled = is_sparse and settings.noise_levels == "simulation"
         self._is_following = False
 
@@ -182,8 +186,8 @@ def _field(name: str, value: Any) -> Any:
     if name not in RANGES:
         return CheckBox(value=value, text=label, tooltip=common["tooltip"])
     low, high = RANGES[name]
-    if name == "kappa":
-        return FloatSlider(value=value, min=low, max=max(KAPPA_SLIDER_MAX, value), step=0.1, **common)
+    if name in SLIDER_ENDS:
+        return FloatSlider(value=value, min=low, max=max(SLIDER_ENDS[name], value), step=0.1, **common)
     if isinstance(value, int):
         return SpinBox(value=value, min=int(low), max=int(high), step=1, **common)
     return LineEdit(value=str(value), **common)

@@ -8,9 +8,16 @@ from importlib.metadata import version
 from threadpoolctl import threadpool_limits
 
 from solver.pipeline import warm_up
-from tests.benchmarks import coverage, peers, resolve, scaling, sparse_step
+from tests.benchmarks import coverage, families, peers, resolve, scaling, sparse_step
 
-PARTS = {"peers": peers, "resolve": resolve, "scaling": scaling, "sparse": sparse_step, "coverage": coverage}
+PARTS = {
+    "peers": peers,
+    "families": families,
+    "resolve": resolve,
+    "scaling": scaling,
+    "sparse": sparse_step,
+    "coverage": coverage,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 import solver
+from solver.data.settings import baseline_settings
 from tests.benchmarks.measuring import timed
 from tests.benchmarks.psfex import PsfexError, psfex_on_stamps
 
@@ -39,6 +40,10 @@ def paper_preset(scene, upsampling):
     return _solve(sky_subtracted(scene), solver.Settings.paper(upsampling=upsampling))
 
 
+def shift_and_add(scene, upsampling):
+    return _solve(sky_subtracted(scene), baseline_settings(upsampling)["Shift-and-add"])
+
+
 def psfex(scene, upsampling):
     try:
         model = psfex_on_stamps(sky_subtracted(scene), upsampling, true_fwhm(scene))
@@ -65,4 +70,10 @@ def photutils(scene, upsampling):
     return built.epsf.data / built.epsf.data.sum(), seconds
 
 
-METHODS = {"Default": default_preset, "Paper": paper_preset, "PSFEx": psfex, "photutils": photutils}
+METHODS = {
+    "Default": default_preset,
+    "Paper": paper_preset,
+    "Shift-and-add": shift_and_add,
+    "PSFEx": psfex,
+    "photutils": photutils,
+}

@@ -1,4 +1,4 @@
-"""Both presets against PSFEx and photutils: accuracy, time and memory."""
+"""Both presets against shift-and-add, PSFEx and photutils: accuracy, time and memory."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from solver.figures.drawing import central_part
 from solver.measure.compare import aligned_truth
 from solver.simulate import Observation, Seeing, Telescope, simulate_scene
+from solver.simulate.families import FAMILIES
 from solver.studies.experiment import psf_errors
 from tests.benchmarks.measuring import added_megabytes, print_table
 from tests.benchmarks.methods import METHODS
@@ -23,6 +24,10 @@ SCENES = {
     "Dirty": (DETECTOR, replace(SURVEY, **DEFECTS), 2),
     "Seeing": (Seeing(), replace(SURVEY, count=16), 2),
     "Wide seeing": (Seeing(fwhm=5), replace(SURVEY, count=16, size=41), 1),
+} | {
+    name: (family.telescope, replace(SURVEY, count=30, size=family.size, snr=35, sky=10), family.upsampling)
+    for name, family in FAMILIES.items()
+    if name != "Seeing"
 }
 WARM_UP = (Telescope(), Observation(count=4, size=15))
 # Errors are measured this many pixels from the centre, which every method's image covers.

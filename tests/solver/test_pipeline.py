@@ -57,6 +57,7 @@ def test_each_difference_can_be_switched_alone_in_either_preset(observe, error_o
 OTHER_VALUES = {name: (value, {}) for name, value in PAPER_PRESET.items()} | {
     "upsampling": (3, {}),
     "kappa": (1, {}),
+    "smoothing": (3, {}),
     "dictionary": ("wavelet79", {}),
     "scales": (2, {}),
     "iterations": (2, {}),

@@ -104,7 +104,6 @@ def _vet(sources: Array, varying: bool = False) -> tuple[Array, float]:
     reject(~(sources["snr"] >= _USABLE_SNR), "too faint")
     reject(sources["narrowest"] < _MIN_WIDTH, _COSMIC_RAY)
     reject(sources["nearest_bad"] <= np.maximum(1.5, 0.6 * sources["size"]), "bad pixel in the core")
-    reject(np.hypot(*sources["ellipticity"].T) > 0.4, _ELONGATED)
     if np.sum((reasons == "") & (sources["snr"] >= _GOOD_SNR)) >= 5:
         reject(sources["snr"] < _GOOD_SNR, "too faint")
     if not np.any(reasons == ""):

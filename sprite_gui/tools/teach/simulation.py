@@ -9,12 +9,15 @@ from solver.data.stamps import Stamps
 from solver.measure.profiles import radial_profile
 from solver.measure.shape import measure_shape
 from solver.simulate import Observation, Telescope, simulate_scene
+from solver.simulate.families import FAMILIES, Family
 from sprite_gui.canvas.mosaic import Mosaic
 from sprite_gui.kit.colours import GREEN, ORANGE, finite_percentile, round_up
 from sprite_gui.tools.teach.slide import Chart, Picture, Series, Slide, phase_chart, pictures, transfer_chart
 
 PREVIEW_STAMPS = 9
 PROFILE_FLOOR = 1e-6
+EUCLID = "Like Euclid"
+EXAMPLES = (EUCLID, *FAMILIES)
 STARTING_OBSERVATION = Observation(count=9, size=25)
 
 
@@ -28,8 +31,8 @@ class Control:
     span: tuple[float, float, float] | None = None
 
 
-def _aberration(name: str, effect: str) -> Control:
-    return Control(name, name.capitalize(), f"Wavefront error in nanometres RMS. {effect}", (-150, 150, 1))
+def _aberration(name: str, effect: str, most: int = 150) -> Control:
+    return Control(name, name.capitalize(), f"Wavefront error in nanometres RMS. {effect}", (-most, most, 1))
 
 
 SECTIONS = {
@@ -41,11 +44,19 @@ SECTIONS = {
         Control("pixel_response", "Square pixels", "Integrate over each pixel. The paper samples a point instead."),
     ),
     "Aberrations (nm)": (
-        _aberration("defocus", "It moves light from the core to the first ring."),
+        _aberration("defocus", "It moves light from the core to the first ring, and in the end makes a donut.", 2000),
         _aberration("astigmatism", "With defocus, it makes the PSF elliptical."),
         _aberration("coma", "It makes the first ring lopsided."),
         _aberration("trefoil", "It gives the first ring three lobes."),
         _aberration("spherical", "It spreads light into a halo."),
+    ),
+    "Air and tracking": (
+        Control("seeing", "Seeing (pixels)", "The width of the blur by turbulence.", (0.0, 15.0, 0.1)),
+        Control(
+            "corrected", "Corrected light", "The share that adaptive optics keep in a sharp core.", (0.0, 1.0, 0.01)
+        ),
+        Control("trail", "Trail (pixels)", "How far the star moves during the exposure.", (0.0, 20.0, 0.1)),
+        Control("trail_angle", "Trail angle (°)", "The trail's direction, from x towards y.", (-90, 90, 1)),
     ),
     "Stars": (
         Control("count", "Stamps", "More stars fill more positions within a pixel, and lower the noise.", (1, 200, 1)),
@@ -65,8 +76,9 @@ SECTIONS = {
 }
 
 
-def starting_values() -> dict[str, Any]:
-    return {**vars(Telescope()), **vars(STARTING_OBSERVATION), "seed": 0}
+def starting_values(example: str = EUCLID) -> dict[str, Any]:
+    telescope, size, _ = FAMILIES.get(example, Family(Telescope(), STARTING_OBSERVATION.shape[0]))
+    return {**vars(telescope), **vars(STARTING_OBSERVATION), "size": size, "seed": 0}
 
 
 def _fields_of(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
@@ -89,6 +101,8 @@ def preview(values: dict[str, Any]) -> tuple[Stamps, Slide]:
     profile = Series("True PSF", radii, np.maximum(means / means.max(), PROFILE_FLOOR), GREEN)
     width = f"FWHM {fwhm:.2f} pixels" if np.isfinite(fwhm) else "The core is wider than a stamp"
     sampling = "under 2, so undersampled" if telescope.resolution < 2 else "at least 2, so well sampled"
+    if telescope.resolution < 2 <= 1 / telescope.highest_frequency:
+        sampling = "under 2, but the seeing makes it well sampled"
     slide = Slide(
         pictures=(
             Picture("Pupil phase (nm)", wavefront, len(wavefront) / side / 0.96, reach, "pupil"),

@@ -11,7 +11,7 @@ from solver.io.files.stamp_file import save_stamps
 from solver.simulate.observation import DITHERS
 from sprite_gui.kit.controls import WheelGuard, column, heading, plain_tooltip, row, scrolling
 from sprite_gui.session.worker import call
-from sprite_gui.tools.teach.simulation import SECTIONS, Control, preview, starting_values
+from sprite_gui.tools.teach.simulation import EXAMPLES, SECTIONS, Control, preview, starting_values
 from sprite_gui.tools.teach.slide import Slide
 from sprite_gui.tools.teach.tool import TeachingTool, button, form
 from sprite_gui.widgets.workbench import Workbench
@@ -41,7 +41,9 @@ class Simulator(TeachingTool):
         self._simulated: dict[str, Any] = {}
         self._saver = self.new_runner()
         self.fields: dict[str, Any] = {}
-        values, parts = starting_values(), []
+        self.example = ComboBox(choices=list(EXAMPLES), tooltip="Set the controls for a kind of telescope.")
+        self.example.changed.connect(self._reset)
+        values, parts = starting_values(), [form({"Example": self.example})]
         for title, controls in SECTIONS.items():
             self.fields |= {control.name: _field(control, values[control.name]) for control in controls}
             section = form({control.label: self.fields[control.name] for control in controls})
@@ -57,7 +59,7 @@ class Simulator(TeachingTool):
             is_main=True,
         )
         self.save_button = button("Save…", "Write the stamps and their true PSF as one FITS file.", self._save)
-        self.reset_button = button("Reset", "Go back to a telescope like Euclid, with no defects.", self._reset)
+        self.reset_button = button("Reset", "Go back to the example, with no defects.", self._reset)
         content = column(*parts)
         WheelGuard(content)
         self.box.addWidget(scrolling(content), 1)
@@ -99,7 +101,7 @@ class Simulator(TeachingTool):
             self._simulate()
 
     def _reset(self) -> None:
-        values = starting_values()
+        values = starting_values(self.example.value)
         for name, field in self.fields.items():
             field.value = type(field.value)(values[name])
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import j1
 
+import solver
 from solver.base.errors import InputError
 from solver.measure.shape import measure_shape
 
@@ -99,3 +100,11 @@ def test_noise_gives_numbers_or_nan_and_no_warning():
 def test_bad_arguments_are_named(image, options, cause):
     with pytest.raises(InputError, match=cause):
         measure_shape(image, **options)
+
+
+def test_the_fwhm_counts_all_of_a_ring_and_every_peak():
+    y, x = np.mgrid[-45:46, -50:51] / 3
+    ring = 0.5 ** ((np.hypot(y, x) - 7) ** 2 / 1.5**2) * (1 + 1e-3 * x / 7)
+    assert solver.measure_shape(ring, 3).fwhm == pytest.approx(2 * np.sqrt(8.5**2 - 5.5**2), rel=2e-3)
+    pair = 0.5 ** (((x - 5) ** 2 + y**2) / 1.5**2) + 0.5 ** (((x + 5) ** 2 + (y - 2) ** 2) / 1.5**2)
+    assert solver.measure_shape(pair, 3).fwhm == pytest.approx(3 * np.sqrt(2), rel=2e-3)

@@ -7,6 +7,7 @@ from scipy.special import j1
 from solver.base.errors import InputError
 from solver.measure.shape import measure_shape
 from solver.simulate import Seeing, Telescope
+from solver.simulate.telescope import _ABERRATIONS
 
 PERFECT = Telescope(defocus=0, astigmatism=0, coma=0, trefoil=0, spherical=0, vane_width=0)
 ROWS, COLUMNS = np.arange(-7, 8) + 0.31, np.arange(-9, 10) - 0.17
@@ -71,3 +72,14 @@ def test_seeing_has_its_width_and_unit_flux(fwhm):
 def test_an_impossible_telescope_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         Telescope(**options)
+
+
+def test_turbulence_and_a_trail_match_galsim():
+    galsim = pytest.importorskip("galsim")
+    sharp = Telescope(obscuration=0.0, vane_width=0.0, pixel_response=True, **dict.fromkeys(_ABERRATIONS, 0.0))
+    blurred = replace(sharp, seeing=4.0, corrected=0.2, trail=6.0, trail_angle=30.0)
+    optics, trail = galsim.Airy(sharp.resolution), galsim.Box(6, 0.001).rotate(30 * galsim.degrees)
+    mixture = 0.2 * optics + 0.8 * galsim.Convolve(optics, galsim.Kolmogorov(fwhm=4))
+    expected = galsim.Convolve(mixture, trail).drawImage(nx=21, ny=19, scale=1).array
+    # The pupil has 128 samples across, which costs half a percent.
+    assert np.abs(blurred.profile(40)(np.arange(-9, 10), np.arange(-10, 11)) - expected).max() < 0.01 * expected.max()

@@ -251,3 +251,11 @@ def test_the_harder_samples_are_in_the_menu_and_solve_well(user, sample):
     assert np.median(result.chi_squared[result.used]) == pytest.approx(1, abs=0.25)
     # The frame has no one true PSF.
     assert sample == "frame" or user.state.solution.truth_error < 0.02
+
+
+def test_an_example_sets_the_simulator_to_its_family(user):
+    simulator = user.tool("Simulator")
+    simulator.example.value = "Donut"
+    user.wait(lambda: simulator.stamps is not None and simulator.stamps.data.shape[1] == 51)
+    truth = simulator.stamps.truth.image
+    assert truth[len(truth) // 2, len(truth) // 2] < 0.5 * truth.max()

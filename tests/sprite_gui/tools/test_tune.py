@@ -187,3 +187,15 @@ def test_the_copied_python_and_command_give_the_same_psf(user, edited, tmp_path,
     monkeypatch.chdir(tmp_path)
     assert main(shlex.split(user.copy("Copy as command"))[1:]) == 0
     np.testing.assert_array_equal(solver.open_result("psf.fits").psf, edited.psf)
+
+
+def test_the_smoothing_slider_moves_the_default_and_is_off_for_the_paper(user, stars):
+    user.open(stars)
+    user.run()
+    before, slider = user.layers["Iterations"].data[-1].copy(), user.bench.settings.fields["smoothing"]
+    slider.value = 25
+    user.run()
+    assert user.state.result.settings.smoothing == 25
+    assert np.abs(user.layers["Iterations"].data[-1] - before).max() > 0.002 * before.max()
+    user.bench.settings.preset.value = user.bench.settings.preset.choices[1]
+    assert not slider.enabled

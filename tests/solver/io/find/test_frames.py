@@ -188,3 +188,9 @@ def test_several_frames_share_the_stars(tmp_path):
 def test_a_star_off_the_frame_is_named():
     with pytest.raises(solver.InputError, match="x = 900, y = 10 lies outside"):
         solver.load(frame()[0], stars=[(10, 900)])
+
+
+def test_stars_that_are_all_trailed_are_stars():
+    places = 40 + 60 * np.argwhere(np.ones((3, 4)))
+    image = sum(3e4 * star((200, 260), place, (2.2, 9.0)) for place in places)
+    assert len(solver.load(image + np.random.default_rng(0).normal(100, 3, image.shape))) == 12

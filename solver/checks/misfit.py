@@ -1,0 +1,81 @@
+"""Whose fault the residuals are: the PSF's, the stars' or the error maps'."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.doubt import Doubt
+from solver.data.estimates import PixelFlag
+from solver.data.settings import PAPER_PRESET, Settings
+from solver.fit import Fit
+from solver.stars.pixels import distances
+from solver.stars.shared import shared_misfit
+from solver.stars.stars import Stars
+
+# As fractions of the PSF's root sum of squares.
+POOR_FIT, UNLIKE_STARS = 0.02, 0.15
+HIGH_CHI_SQUARED, LOW_CHI_SQUARED = 2.0, 0.3
+MOST_STARS = 400
+
+
+def misfit_doubts(result: Fit, best: Stars, *, is_aliased: bool) -> Iterator[Doubt]:
+    """At most one warning, since each cause would also look like those after it."""
+    residuals = np.where(np.isnan(best.light), np.nan, result.residuals[best.indices])
+    chi_squared = float(np.median(result.chi_squared[result.used]))
+    has_errors = result.stamps.errors is not None or result.stamps.noise is not None
+    if (shared := shared_misfit(best, residuals)) > POOR_FIT:
+        yield Doubt(
+            f"The fit is poor: the stars share a residual of {shared:.0%} of the PSF, which is wrong by about that "
+            f"much; {_remedy(result.settings, is_aliased)}.",
+            "poor_fit",
+        )
+    elif len(best) == 1:
+        # One star cannot tell its own photon noise from detail that the PSF lacks.
+        if (left := _excess(result, 0.0)) > POOR_FIT:
+            text = f"The PSF differs from its one star by {left:.0%}, which may be noise or detail; add stars to tell."
+            yield Doubt(text, "lone_star")
+    elif (unlike := _excess(result, 0.0 if result._model is None else result._model.photon)) > UNLIKE_STARS:
+        yield Doubt(
+            f"A quarter of the stars differ from this PSF by {unlike:.0%} or more in their cores, whatever chi-squared "
+            "says; use one exposure and a smaller part of the field.",
+            "unlike_stars",
+        )
+    elif has_errors and chi_squared < LOW_CHI_SQUARED:
+        text = f"Chi-squared for each pixel is only {chi_squared:.2f}, so the given errors are too large"
+        yield Doubt(f"{text}; check their unit.", "errors_too_large")
+    elif has_errors and chi_squared > HIGH_CHI_SQUARED:
+        yield Doubt(
+            f"Chi-squared for each pixel is {chi_squared:.1f}, so the given errors leave out some noise, such as that "
+            "of faint neighbours, and the error bars may be short; check their unit, or do without them.",
+            "errors_too_small",
+        )
+
+
+def _remedy(settings: Settings, is_aliased: bool) -> str:
+    if is_aliased:
+        return "raise the upsampling"
+    if any(getattr(settings, name) == value for name, value in PAPER_PRESET.items() if name != "fit_sky"):
+        return "try the default preset"
+    if settings.smoothing > 1:
+        return "lower the smoothing"
+    return "look at the stacked residual, then raise the upsampling or leave out the brightest stars"
+
+
+def _excess(result: Fit, photon: Array | float) -> float:
+    """The upper quartile of what is left in the stars' cores beyond their noise, as a fraction of their light."""
+    estimates, used = result.estimates, np.flatnonzero(result.used)
+    used = used[np.argsort(-estimates.snr[used], kind="stable")][:: -(-len(used) // MOST_STARS)]
+    fwhm = result.shape.fwhm if np.isfinite(result.shape.fwhm) else 2.0
+    core = distances(result.centres[used], result.residuals.shape[1:]) <= max(2.5, 1.5 * fwhm)
+    # Plain outliers count here: many of them in the cores are a misfit, not dirt.
+    core &= np.isin(estimates.flags[used], (PixelFlag.GOOD, PixelFlag.OUTLIER))
+
+    def core_sums(stack: Array) -> Array:
+        return np.asarray(np.where(core, stack, 0).sum(axis=(1, 2)))
+
+    light = result.stamps.data[used] - estimates.sky[used, None, None]
+    noise = core.sum(axis=(1, 2)) * result.noise[used] ** 2
+    noise += np.broadcast_to(photon, len(result.used))[used] * np.maximum(core_sums(light), 0)
+    excess = (core_sums(result.residuals[used] ** 2) - 2 * noise) / np.maximum(core_sums(light**2), noise + 1e-300)
+    return float(np.sqrt(max(0.0, np.quantile(excess, 0.75, method="lower"))))

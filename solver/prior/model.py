@@ -1,0 +1,69 @@
+"""The default preset's model of the PSF, once it has been fitted."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import laplace
+
+from solver.base.arrays import Array
+from solver.base.tasks import Task, relay
+from solver.data.estimates import Estimates
+from solver.prior.modes import HALO
+from solver.prior.posterior import FINAL_TOLERANCE, Posterior
+from solver.prior.synthesis import Synthesis
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveFit:
+    """A `PsfModel`: the posterior with its most probable `coefficients`, and the estimates that go with them.
+
+    Attributes:
+        photon: (n,) variance of each stamp for a unit of starlight.
+        pedestal_error: Of the level under the PSF, in each pixel for a star of unit flux.
+        jitter: The RMS error of the stars' centres along one axis, in pixels, as the fit weights them.
+    """
+
+    estimates: Estimates
+    posterior: Posterior
+    coefficients: Array
+    photon: Array
+    pedestal_error: float
+    jitter: float
+
+    def render(self, upsampling: int) -> Array:
+        psf = self.posterior.synthesis.render(self.coefficients, upsampling)
+        # A faint star is centred on its own noise, which sharpens the PSF. This undoes the first-order bias.
+        return np.asarray(psf + min((self.jitter * upsampling) ** 2, 0.2) * laplace(psf, mode="nearest"))
+
+    def smoothed(self, factor: float, upsampling: int) -> Task["AdaptiveFit"]:
+        """With the prior's sigmas for all but the central point and the haloes divided by `factor`."""
+        if factor == 1:
+            return self
+        before = self.posterior.synthesis
+        scales = np.where(before.lattice.orders == HALO, 1, 1 / factor)
+        after = Synthesis(before.lattice, before.prior, before.sigmas * scales)
+        posterior = Posterior(after, self.posterior.data)
+        solving = posterior.most_probable(self.coefficients / np.maximum(scales, 1), FINAL_TOLERANCE)
+        found = yield from relay(solving, lambda each: None if each is None else after.render(each, upsampling))
+        return replace(self, posterior=posterior, coefficients=found)
+
+    @cached_property
+    def noise_error(self) -> float:
+        """The posterior's root sum of squares over the PSF's, as a local Wiener filter with no aliasing would give."""
+        synthesis, weights = self.posterior.synthesis, self.posterior.node_weights
+        lattice = synthesis.lattice
+        inside = (np.abs(lattice.nodes) * lattice.spacing <= np.array(lattice.stamp_shape) / 2).all(axis=1)
+        nodes, modes = np.split(synthesis.sigmas**2, [lattice.count])
+        transfer, areas = synthesis.prior.passband()
+        strengths = np.geomspace(1e-6, 1e14, 200)
+        left = (transfer**2 / (1 + strengths[:, None] * transfer**2)) @ areas
+        variance = nodes[inside] @ np.interp(np.log((nodes * weights)[inside] + 1e-300), np.log(strengths), left)
+        smooth = (
+            modes * lattice.modes.weighted_norms(inside * 1.0) / (1 + modes * lattice.modes.weighted_norms(weights))
+        )
+        power = (
+            np.sum(np.square(synthesis.forward(self.coefficients), dtype=float))
+            * (lattice.spacing * synthesis.upsampling) ** 2
+        )
+        return float(np.sqrt((variance + smooth.sum() * (transfer**2 @ areas) / areas.sum()) / power))

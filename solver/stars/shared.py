@@ -1,0 +1,103 @@
+"""What stars have in common once they are registered, free of any model of their noise.
+
+Noise, dirt and the stars' own differences are independent from star to star, so they average out of the products of
+one star with another. What is left is the power of the pattern that all share.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.signal.windows import tukey
+
+from solver.base.arrays import Array
+from solver.stars.pixels import fill_gaps
+from solver.stars.stars import Stars
+
+MOST_STARS, MOST_VALUES = 60, 3_000_000
+# Real stars differ by about a percent, so none counts for more than one of this S/N.
+HIGHEST_SNR = 300.0
+RINGS, SIGNIFICANCE = 28, 4.0
+# Detail that holds less than this share of the PSF's root sum of squares needs no place in the model.
+NEGLIGIBLE = 5e-4
+# In cycles a pixel. Little that has passed through a pixel lies beyond it.
+HIGHEST_FREQUENCY = 1.0
+# The length of the mean phase vector past which the stars count as sharing a phase.
+SHARED_PHASE, SHARED_HIGHER_PHASE = 0.92, 0.98
+
+
+def finest_detail(stars: Stars) -> float:
+    """The highest frequency, in cycles a pixel, at which the stars show a common signal. It is at most 0.71."""
+    stars = stars.best(_affordable(stars, 1))
+    taper = np.outer(*(tukey(side + 2, 0.5)[1:-1] for side in stars.shape))
+    spectra, frequency = _spectra(stars, fill_gaps(stars.light) * taper, 0.5)
+    noise = np.square(np.abs(spectra)).sum(axis=0)
+    shared = np.square(np.abs(spectra.sum(axis=0))) - noise
+    if len(stars) == 1:
+        power, noise = noise, np.full_like(noise, np.sum(taper**2) * (stars.noise[0] / stars.fluxes[0]) ** 2)
+        shared = power - noise
+    ring = (frequency / frequency.max() * (min(RINGS, *stars.shape) - 1e-6)).astype(int)
+    # In each ring the evidence is that of its frequencies, each against its own noise.
+    counts = np.maximum(np.bincount(ring), 1)
+    level = np.bincount(ring, noise) / counts
+    power = np.bincount(ring, shared)
+    beyond = np.cumsum(power[::-1])[::-1]
+    seen = (power > SIGNIFICANCE * 1.5 * level * np.sqrt(counts)) & (beyond > NEGLIGIBLE**2 * beyond[0])
+    return float(frequency[ring == np.flatnonzero(seen)[-1]].max()) if seen.any() else 0.0
+
+
+def shared_misfit(stars: Stars, residuals: Array) -> float:
+    """The root sum of squares of the residual that the stars share, over the PSF's; 0 unless it is significant."""
+    count = _affordable(stars, (2 * HIGHEST_FREQUENCY) ** 2)
+    stars, residuals = stars.best(count), residuals[:count]
+    if len(stars) < 2:
+        return 0.0
+    weights, pairs = _weights(stars), ~np.eye(len(stars), dtype=bool)
+    variances = np.where(np.isnan(residuals), 0, stars.sigma * (weights / stars.fluxes)[:, None, None]) ** 2
+    residuals = np.nan_to_num(residuals)
+    spectra = _spectra(stars, residuals, HIGHEST_FREQUENCY)[0].view(np.float32)
+    products = (spectra @ spectra.T).astype(float)[pairs] / (residuals[0].size / 2)
+    # It must stand out of the noise, and be no accident of how a few stars differ.
+    by_noise = np.sqrt(
+        2 * (2 * HIGHEST_FREQUENCY) ** 2 * np.sum(variances.sum(axis=0) ** 2 - np.sum(variances**2, axis=0))
+    )
+    by_stars = np.sqrt(2 * products @ products) * min(3.0, 0.6 * np.sqrt(len(products) / 2))
+    if not products.sum() > max(SIGNIFICANCE * by_noise, by_stars):
+        return 0.0
+    # Stars of one phase see each frequency again at each of its aliases.
+    aliases = np.prod(1 + np.cos(2 * np.pi * (stars.centres[:, None] - stars.centres)), axis=2)[pairs]
+    pair_weights = np.outer(weights, weights)[pairs]
+    psf_power = weights @ (np.square(np.nan_to_num(stars.light) - residuals).sum(axis=(1, 2)) / stars.fluxes**2)
+    return float(np.sqrt(products.sum() / max(pair_weights.sum(), pair_weights @ aliases) / psf_power))
+
+
+def one_phase(centres: Array) -> bool:
+    """Whether the stars all lie at about the same place in a pixel."""
+    return bool(np.abs(np.exp(2j * np.pi * centres).mean(axis=0)).min() > SHARED_PHASE)
+
+
+def share_phases(centres: Array, upsampling: int) -> bool:
+    """Aliases m cycles a pixel apart can be told apart only if the stars' phases differ at that frequency."""
+    higher = [(1, 1), (1, -1), *(pair for m in range(2, upsampling) for pair in ((m, 0), (0, m)))]
+    agreement = np.abs(np.exp(2j * np.pi * centres @ np.transpose([(1, 0), (0, 1), *higher])).mean(axis=0))
+    return bool(agreement[:2].max() > SHARED_PHASE or agreement[2:].max() > SHARED_HIGHER_PHASE)
+
+
+def _affordable(stars: Stars, copies: float) -> int:
+    return int(np.clip(MOST_VALUES / (copies * stars.light[0].size), 3, MOST_STARS))
+
+
+def _weights(stars: Stars) -> Array:
+    weights = stars.weights / (HIGHEST_SNR**-2 + 30 * (stars.noise / stars.fluxes) ** 2)
+    return np.asarray(weights / weights.sum())
+
+
+def _spectra(stars: Stars, stack: Array, reach: float) -> tuple[Array, Array]:
+    """Each stamp's weighted transform about its star at unit flux, over half the plane out to `reach` on each axis."""
+    rows, columns = stars.shape
+    down, across = np.arange(-int(reach * rows), int(reach * rows) + 1), np.arange(int(reach * columns) + 1)
+    scaled = (stack * (_weights(stars) / stars.fluxes)[:, None, None]).astype(np.float32)
+    spectra = fft.fft2(scaled)[:, down % rows][:, :, across % columns]
+    spectra *= np.exp(2j * np.pi * stars.centres[:, :1] * down / rows)[:, :, None]
+    spectra *= (np.exp(2j * np.pi * stars.centres[:, 1:] * across / columns) * np.where(across, 1, 0.5**0.5))[:, None]
+    return np.ascontiguousarray(spectra.reshape(len(stars), -1)), np.hypot(
+        down[:, None] / rows, across / columns
+    ).ravel()
