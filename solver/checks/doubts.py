@@ -18,7 +18,7 @@ from solver.stars.stars import Stars
 # Stars are not aliased while less than this share of the PSF's root sum of squares lies past 0.4 cycles a pixel.
 WELL_SAMPLED = 0.05
 ALIASED_TRANSFER = 0.06
-BRIGHT_EDGE, ONE_PIXEL = 0.03, 0.8
+BRIGHT_EDGE, ONE_PIXEL = 0.03, 0.74
 # A PSF is wrong from an error of 5%, so each of these fractions warns a little before that.
 ADDED_LIGHT, DOUBTFUL_LIGHT, NOISY, UNEVEN_RESPONSE = 0.05, 0.03, 0.04, 0.03
 

@@ -20,7 +20,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 RANGES: dict[str, tuple[float, float]] = {
     "upsampling": (1, MAX_UPSAMPLING),
     "kappa": (0.0, 100.0),
-    "smoothing": (0.1, 100.0),
+    "smoothing": (0.01, 1000.0),
     "scales": (1, 8),
     "iterations": (1, 100_000),
     "reweightings": (0, 20),

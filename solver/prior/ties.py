@@ -4,16 +4,25 @@ import numpy as np
 
 from solver.base.arrays import Array
 from solver.stars.centroids import aperture_radius
+from solver.stars.pixels import distances
 from solver.stars.stars import Stars
 
-# In pixels. The prior may move the origin this far from the centroid, towards the peak of a lopsided PSF.
-LARGEST_DRIFT = 0.3
-# How far aliasing moves a centroid, in pixels, and an aperture sum, as a fraction.
-CENTROID_BIAS, APERTURE_BIAS = 0.03, 0.005
+# In pixels. No star moves further than this from its centroid, beyond what its noise allows.
+LEEWAY = 0.3
+# The origin may leave the stars' mean centroid for the peak of a lopsided PSF, but a pull below this is noise.
+ORIGIN_PLAY = 0.02
+# How far aliasing moves a centroid, in pixels.
+CENTROID_BIAS = 0.03
+# How far an aperture sum may follow the pixel's phase, as a fraction, at two widths of star. Only a narrow star can
+# feel an uneven response within the pixel, which is a few percent in real detectors.
+APERTURE_BIAS = (1.3, 1.8), (0.03, 0.005)
 
 
 def _aperture_noise(rough: Stars, fwhm: float) -> Array:
-    return np.asarray(np.sqrt(np.pi) * aperture_radius(fwhm) * rough.noise / rough.fluxes)
+    """Of each aperture sum, as a fraction. A hole in the core was filled by guesswork, which counts too."""
+    near = np.exp(-((distances(rough.centres, rough.shape) / max(fwhm, 1.5)) ** 2))
+    holes = (near * np.isnan(rough.light)).sum(axis=(1, 2)) / near.sum(axis=(1, 2))
+    return np.asarray(np.hypot(np.sqrt(np.pi) * aperture_radius(fwhm) * rough.noise / rough.fluxes, holes))
 
 
 def _centroid_errors(rough: Stars, fwhm: float) -> Array:
@@ -22,10 +31,14 @@ def _centroid_errors(rough: Stars, fwhm: float) -> Array:
 
 def anchored(rough: Stars, centres: Array, fluxes: Array, fwhm: float) -> tuple[Array, Array]:
     """The data do not fix the PSF's origin or its scale, so the prior alone would carry all the stars away."""
-    drift = np.median(centres - rough.centres, axis=0) * (not rough.fixed_centres.any())
-    leeway = LARGEST_DRIFT + 3 * _centroid_errors(rough, fwhm)[:, None]
-    own = np.clip(centres - rough.centres - drift, -leeway, leeway)
-    centres = rough.centres + own + np.clip(drift, -LARGEST_DRIFT, LARGEST_DRIFT)
+    moves = centres - rough.centres
+    errors = _centroid_errors(rough, fwhm)[:, None]
+    drift = np.zeros(2)
+    if not rough.fixed_centres.any():
+        common = np.average(moves, axis=0, weights=errors[:, 0] ** -2)
+        moves -= common
+        drift = np.sign(common) * np.clip(np.abs(common) - ORIGIN_PLAY, 0, LEEWAY)
+    centres = rough.centres + drift + np.clip(moves, -LEEWAY - 3 * errors, LEEWAY + 3 * errors)
     return centres, fluxes if rough.fixed_fluxes.any() else fluxes / np.median(fluxes / rough.fluxes)
 
 
@@ -36,7 +49,9 @@ def ties(rough: Stars, centres: Array, fluxes: Array, fwhm: float, spacing: floa
     """
     strain = np.column_stack([(centres - rough.centres) / spacing, np.log(fluxes / rough.fluxes)])
     centre_errors = _centroid_errors(rough, fwhm) / spacing
-    errors = np.column_stack([centre_errors, centre_errors, np.hypot(APERTURE_BIAS, _aperture_noise(rough, fwhm))])
+    errors = np.column_stack(
+        [centre_errors, centre_errors, np.hypot(np.interp(fwhm, *APERTURE_BIAS), _aperture_noise(rough, fwhm))]
+    )
     # Dirt spoils a few centroids and sums, and those let go.
     apart = np.abs(strain - np.median(strain, axis=0)) / errors
     weights = errors**-2 / np.maximum(1, apart / (3 * np.maximum(1, np.median(apart, axis=0)))) ** 2

@@ -29,10 +29,15 @@ def odd_sizes(stars: Stars, fwhm: float) -> Array:
     window = window_sigma(fwhm)
     shapes, weights, light = _shape_filters(stars, window, fill_gaps(stars.light))
     total = np.maximum((weights * light).sum(axis=(1, 2)), 1e-3 * stars.fluxes)
-    moments = (shapes * light).sum(axis=(2, 3)) / total
-    errors = stars.noise * np.sqrt((shapes**2).sum(axis=(2, 3))) / total
+    # The brightest pixel's share shows a cosmic ray in the core, which makes a star seem one of the best.
+    spike = light.max(axis=(1, 2)) / np.maximum(np.abs(light * weights**0.25).sum(axis=(1, 2)), 1e-3 * stars.fluxes)
+    moments = np.vstack([(shapes * light).sum(axis=(2, 3)) / total, spike])
+    errors = stars.noise * np.vstack([np.sqrt((shapes**2).sum(axis=(2, 3))), np.ones(len(stars))]) / total
     holes = (weights * np.isnan(cutouts(stars.light, nearest_pixel(stars.centres), light.shape[1] // 2))).max((1, 2))
-    return np.asarray((np.abs(_deviations(moments, errors)) > 4).any(axis=0) | (holes > 0.7))
+    # A hole in the core spoils the moments, but tells nothing where most stars have one.
+    return np.asarray(
+        (np.abs(_deviations(moments, errors)) > 4).any(axis=0) | (holes > max(0.7, np.median(holes) + 0.3))
+    )
 
 
 def misfits(stars: Stars, model: Array, sigma: Array, flags: Array, fwhm: float) -> Array:

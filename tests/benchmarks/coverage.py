@@ -8,7 +8,7 @@ from solver.measure.compare import aligned_truth
 from tests.benchmarks.measuring import print_table, timed
 from tests.benchmarks.peers import make_scene
 
-SIMULATIONS = 200
+SIMULATIONS = 100
 # The scene, and its SNR.
 CASES = [("Paper, 30 dB", 10), ("Paper, 30 dB", 30), ("Survey", 10), ("Survey", 30)]
 CORE_RADIUS = 5

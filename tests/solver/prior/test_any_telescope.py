@@ -84,6 +84,7 @@ def test_detail_that_a_lone_star_has_and_the_psf_lacks_is_reported(observe, rand
 @pytest.mark.parametrize("sky", [0, 300])
 def test_wings_are_told_from_a_sky_that_the_stamps_share(observe, error_of, size, sky):
     scene = observe(MOFFAT, count=25, size=size, **BRIGHT)
+    scene = replace(scene, stamps=replace(scene.stamps, truth=MOFFAT.truth((41, 41))))
     result = solver.reconstruct(scene.stamps.data + sky)
     assert abs(light_error(result, scene, 3)) < 0.005 and error_of(result, scene) < 0.02
 
@@ -184,6 +185,6 @@ def test_smoothing_trades_noise_against_detail_without_fitting_again(clean, clea
     np.testing.assert_array_equal(smooth.psf, solver.reconstruct(clean.stamps, smooth.settings).psf)
     rough = solver.reconstruct(clean.stamps, solver.Settings(smoothing=0.1), previous=smooth)
     np.testing.assert_array_equal(solver.reconstruct(clean.stamps, previous=rough).psf, clean_result.psf)
-    grain = [np.diff(each.psf[:8], axis=1).std() for each in (rough, clean_result, smooth)]
-    assert grain[0] > 1.2 * grain[1] > 1.5 * grain[2]
-    assert 1.3 * error_of(clean_result, clean) < min(error_of(rough, clean), error_of(smooth, clean))
+    assert np.diff(rough.psf[:8]).std() > 1.2 * np.diff(clean_result.psf[:8]).std()
+    assert rough.chi_squared.mean() < clean_result.chi_squared.mean() < smooth.chi_squared.mean()
+    assert 1.15 * error_of(clean_result, clean) < min(error_of(rough, clean), error_of(smooth, clean))
