@@ -39,6 +39,6 @@ $(BIN)/pip:
 	@touch $@
 
 # Compile the numba kernels now, so that the first solve does not wait for them.
-.venv/.compiled: .venv/.installed $(wildcard solver/*.py solver/*/*.py)
+.venv/.compiled: .venv/.installed $(wildcard solver/*.py solver/*/*.py solver/*/*/*.py)
 	$(BIN)/python -c 'from solver.pipeline import warm_up; warm_up()'
 	@touch $@

@@ -14,6 +14,7 @@ from solver.base.threads import on_one_thread
 from solver.data.estimates import Estimates
 from solver.data.settings import AFTER_THE_FIT, Settings
 from solver.data.stamps import Stamps
+from solver.io.find.detection import measure_stamps
 from solver.io.load import load
 from solver.recover.first_guess import FirstGuess, prepare, with_smoothing
 from solver.recover.quadratic import quadratic_recovery
@@ -60,7 +61,9 @@ def warm_up() -> None:
     """Compile the inner loops, or load them from their cache, so that the first real solve need not."""
     offsets = np.arange(9) - np.array([[3.8], [4.3]])
     profiles = np.exp(-(offsets**2) / 2)
-    reconstruct(profiles[:, :, None] * profiles[:, None, :], Settings(iterations=1))
+    stamps = profiles[:, :, None] * profiles[:, None, :]
+    measure_stamps(stamps, np.ones(2))
+    reconstruct(stamps, Settings(iterations=1))
 
 
 def _steps(stamps: Stamps, settings: Settings, start: FirstGuess | None) -> Generator[Step, None, None]:

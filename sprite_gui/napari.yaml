@@ -34,7 +34,8 @@ contributions:
     - command: napari-sprite.read
       accepts_directories: true
       filename_patterns:
-        ["*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.cat", "*.ldac", "*.npy", "*.npz"]
+        ["*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.cat", "*.ldac", "*.npy", "*.npz",
+         "*.asdf"]
   writers:
     - command: napari-sprite.write
       display_name: FITS

@@ -13,7 +13,7 @@ from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.commands.parsing import Parser
 from solver.commands.solve import check_not_input, print_warnings, summary
-from solver.data.settings import Settings
+from solver.data.settings import RANGES, Settings
 from solver.data.stamps import Stamps
 from solver.io.files.atomic import atomic_path, check_writable
 from solver.io.files.fits_file import write_fits
@@ -64,13 +64,19 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     add("-N", action="store_true", help="estimate a noise level for each stamp; otherwise they are taken as equal")
     add("-i", type=int, default=50, metavar="N", help="iterations in a pass [50]")
     add("-R", type=int, default=1, metavar="N", help="reweighted passes after the first [1]")
-    add("-n", type=int, default=Settings.paper().scales, metavar="N", help="wavelet detail scales [%(default)s]")
+    add(
+        "-n",
+        type=int,
+        default=Settings.paper().scales + 1,
+        metavar="N",
+        help="wavelet scales, the coarse one counted [%(default)s]",
+    )
     add("-d", action="store_true", help="no sparsity")
     add("-p", action="store_true", help="no positivity")
     add("-e", type=int, choices=_NOISE_LEVELS, default=0, help="noise levels by 0 MAD or 1 simulation [0]")
     add("-I", type=int, default=200, metavar="N", help="realisations for -e 1 [200]")
     add("-S", type=Path, metavar="FILE", help="a line a stamp: its x y shift from the first, in detector pixels")
-    add("-V", type=Path, metavar="FILE", help="a line a stamp: its weight")
+    add("-V", type=Path, metavar="FILE", help="a line a stamp: a factor on its residual")
     add("-w", metavar="NAME", help="also write the residual cube")
     add("-W", action="store_true", help=f"also write model.fits (the first guess), {', '.join(_DETAILS)}")
     add("-v", action="store_true", help="print the PSF's shape and the files written")
@@ -80,7 +86,10 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         unknown = re.match(r"-[FNdpWv]*([^\d.tsriRneISVwhFNdpWv-])|(--(?!(overwrite|help)$).+)", word)
         if unknown:
             parser.error(f"the flag {unknown[2] or '-' + unknown[1]} is not supported")
-    return parser.parse_args(arguments)
+    parsed = parser.parse_args(arguments)
+    if not 2 <= parsed.n <= RANGES["scales"][1] + 1:
+        parser.error(f"-n counts the coarse scale too, so it runs from 2 to {RANGES['scales'][1] + 1}")
+    return parsed
 
 
 def _settings(parsed: argparse.Namespace) -> Settings:
@@ -90,7 +99,7 @@ def _settings(parsed: argparse.Namespace) -> Settings:
         upsampling=parsed.r,
         iterations=parsed.i,
         reweightings=parsed.R,
-        scales=parsed.n,
+        scales=parsed.n - 1,
         sparsity=not parsed.d,
         positivity=not parsed.p,
         noise_levels=_NOISE_LEVELS[parsed.e],
@@ -105,7 +114,7 @@ def _with_given_values(stamps: Stamps, settings: Settings, parsed: argparse.Name
     if not parsed.N and (noise := np.mean(estimates.noise[estimates.used])) > 0:
         stamps = replace(stamps, noise=np.full(len(stamps), noise))
     if parsed.V:
-        stamps = replace(stamps, weights=_line_a_stamp(parsed.V, 1, len(stamps))[:, 0])
+        stamps = replace(stamps, weights=_line_a_stamp(parsed.V, 1, len(stamps))[:, 0] ** 2)
     if parsed.S:
         shifts = _line_a_stamp(parsed.S, 2, len(stamps))[:, ::-1]
         first = int(estimates.used.argmax())

@@ -1,6 +1,7 @@
 """The Python and the command that repeat a solve exactly, edits included."""
 
 import os
+import re
 import shlex
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -59,7 +60,19 @@ def as_command(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Sta
         else:
             words += [f"{flag(name)}={each}" for each in (value if isinstance(value, list) else [value])]
     words += ["--clear-edits"] * bool(saved_edits) + edit_words(stamps)
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return join_for_windows(words) if os.name == "nt" else shlex.join(words)
+
+
+def join_for_windows(words: Sequence[str]) -> str:
+    """With double quotes round any word that cmd or PowerShell would split or act on, as they do at & and |."""
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w./\\:=+-]+", word):
+            return word
+        # list2cmdline knows the rules for backslashes and quotes, but quotes only a word with a space in it.
+        return '"' + subprocess.list2cmdline([f" {word}"])[2:]
+
+    return " ".join(map(quoted, words))
 
 
 def _recipe(

@@ -1,5 +1,7 @@
 """How every command ends: with a status and at most one sentence, never a traceback."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,6 +19,10 @@ def run_cleanly(command: Callable[[], int]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a file's name may not fit the terminal's encoding
+    # Collecting while the libraries are imported, and again as they are torn down, costs a tenth of a short run.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         status = _reporting_input_errors(command)
         if sys.stdout is not None:
@@ -32,6 +38,8 @@ def run_cleanly(command: Callable[[], int]) -> int:
     except OSError as error:
         _drop_output()
         return _fail(f"{error.filename or 'The output'} could not be used ({error.strerror or error}).")
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def flag(name: str) -> str:

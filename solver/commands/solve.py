@@ -42,7 +42,7 @@ def make_parser() -> Parser:
         "Recover the PSF from stamps, frames or a saved result, and save it.",
         usage="%(prog)s FILE... -o OUT.fits [options]",
     )
-    parser.add_argument("files", nargs="+", metavar="FILE", help="FITS, .npy, .npz or TIFF files, or a folder")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="images of stars or whole frames, or a folder of them")
     group = parser.add_argument_group("writing")
     group.add_argument("-o", "--output", required=True, metavar="OUT.fits", help="the result; the PSF is its image")
     group.add_argument("--overwrite", action="store_true", help="replace files that exist")

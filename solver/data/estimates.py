@@ -36,6 +36,7 @@ class Estimates:
         reasons: Why each stamp is left out; empty where it is used.
         flags: A `PixelFlag` for each pixel, uint8.
         sigma: The one-sigma error of each pixel under the noise model.
+        neighbours: The fitted light of other stars in each stamp, where there is any.
     """
 
     centres: Array
@@ -48,6 +49,7 @@ class Estimates:
     reasons: tuple[str, ...]
     flags: Array
     sigma: Array
+    neighbours: Array | None = None
 
     @property
     def used(self) -> Array:
@@ -61,8 +63,9 @@ class Estimates:
         return replace(self, **changed)
 
     def sky_images(self) -> Array:
-        """(n, rows, columns) sky of each stamp."""
-        return sky_planes(self.sky, self.sky_slopes, self.flags.shape[1:])
+        """(n, rows, columns) of all that lies under each star: its sky, and its neighbours."""
+        planes = sky_planes(self.sky, self.sky_slopes, self.flags.shape[1:])
+        return planes if self.neighbours is None else planes + self.neighbours
 
 
 def sky_planes(levels: Array, slopes: Array, shape: tuple[int, ...]) -> Array:

@@ -10,6 +10,8 @@ from solver.base.errors import InputError
 
 # The frame that a stamp was cut from.
 CHIP = "chip"
+# How many image extensions its file has, where that is more than one. SExtractor wants a model for each.
+EXTENSIONS = "extensions_in_file"
 _MJD_ZERO = np.datetime64("1858-11-17")
 
 

@@ -42,13 +42,14 @@ class FrameChip:
         return Grid(shape, (0.0, 0.0), (self.frame.shape[0] - 1.0, self.frame.shape[1] - 1.0))
 
     def cut(self) -> Stamps:
-        positions, size = self.positions, self.size
+        positions, size, warnings = self.positions, self.size, self.warnings
         if positions is None:
             found = find_stars(self.frame, size=size, max_stars=self.max_stars or MAX_STARS, varying=True)
             positions, size = found.positions[found.accepted], found.stamp_size
+            warnings += found.warnings
         if not len(positions):
             raise InputError(f"No usable star was found in {self.name}; list its stars with {option('stars')}.")
-        return cut_frames([self.frame], [positions], size, self.warnings)
+        return cut_frames([self.frame], [positions], size, warnings)
 
     def digest(self) -> str:
         """A hash of the pixels, their errors and masks, and how the stars are chosen."""
@@ -122,7 +123,7 @@ def open_chips(source: Any, options: dict[str, Any]) -> tuple[list[Chip], list[s
 
 def _chips(sources: list[Any], options: dict[str, Any]) -> list[Chip]:
     checked = LoadOptions(**options)
-    if frames := open_frames(sources, **options):
+    if frames := open_frames(sources, skipping=False, **options):
         if checked.stars is None:
             return [FrameChip(frame, None, checked.size, checked.max_stars) for frame in frames]
         places, warnings = place_stars(frames, checked)

@@ -121,7 +121,7 @@ def _primary(first: FieldMap) -> Any:
     mark(header, "field")
     header["OVERSAMP"] = (upsampling, "samples per detector pixel")
     header["MAPNAME"] = header_text(first.name)
-    header["NFLAGGED"] = (sum(bool(node.flag) for node in first.nodes), "nodes with no PSF; their planes are zero")
+    header["NFLAGGED"] = (sum(bool(node.flag) for node in first.nodes), "nodes that hold a copy of the nearest PSF")
     header["POSORDER"] = (order, "order in the positions below")
     for k, place in enumerate(first.positions[:, ::-1] if x_first else first.positions):
         header[f"{'HIERARCH ' * (k > 99)}DET_YX{k}"] = str(tuple(place.tolist()))

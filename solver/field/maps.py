@@ -59,8 +59,8 @@ class FieldMap:
         if flagged := [k for k, node in enumerate(self.nodes) if node.flag]:
             found.append(
                 Doubt(
-                    f"There is no PSF at {_listed(flagged)} ({self.nodes[flagged[0]].flag}); photutils sees zeros "
-                    "there, so fit no star in the cells beside a flagged node.",
+                    f"There is no PSF at {_listed(flagged)} ({self.nodes[flagged[0]].flag}); photutils gets "
+                    "the nearest node's PSF there, which is only a guess.",
                     "flagged_nodes",
                 )
             )
@@ -102,7 +102,7 @@ class FieldMap:
         return self._survey().stamps_for(node, self.settings.upsampling)
 
     def to_photutils(self) -> Any:
-        """A `photutils.psf.GriddedPSFModel` of unit flux. A flagged node is all zeros."""
+        """A `photutils.psf.GriddedPSFModel` of unit flux. A flagged node has its nearest neighbour's PSF."""
         from astropy.nddata import NDData
         from photutils.psf import GriddedPSFModel
 
@@ -111,8 +111,10 @@ class FieldMap:
         return GriddedPSFModel(NDData(self._cube() * upsampling**2, meta=meta))
 
     def _cube(self) -> Array:
-        blank = next(np.zeros_like(node.psf) for node in self.nodes if node.psf is not None)
-        return np.array([blank if node.psf is None else node.psf for node in self.nodes])
+        """A flagged node has the PSF of the nearest sound one. Zeros would lower the flux of photutils' model."""
+        sound = np.flatnonzero([node.psf is not None for node in self.nodes])
+        nearest = sound[np.linalg.norm(self.positions[:, None] - self.positions[sound], axis=2).argmin(axis=1)]
+        return np.array([self.nodes[k].psf for k in nearest])
 
     def _check_node(self, index: int) -> None:
         if not isinstance(index, int | np.integer) or not 0 <= index < len(self.nodes):

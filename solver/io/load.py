@@ -10,11 +10,11 @@ from solver.base.errors import InputError, option
 from solver.base.limits import MAX_PIXELS, check_stack_size
 from solver.data.stamps import Stamps, subset
 from solver.io.find.assemble import Cutouts, stack
-from solver.io.find.cutting import cut_found_stars, cut_frames
+from solver.io.find.cutting import cut_found_stars, cut_frames, find_on_each
 from solver.io.find.placing import place_stars, stamp_positions
 from solver.io.find.saved_edits import with_saved_edits
-from solver.io.find.star_finding import not_stars
-from solver.io.read.frames import as_frames
+from solver.io.find.star_finding import Candidates, not_stars
+from solver.io.read.frames import Frame, as_frames
 from solver.io.read.images import Image
 from solver.io.read.options import MAP_OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images
@@ -37,12 +37,13 @@ def load(
     size: int | None = None,
     max_stars: int | None = None,
     pixel_scale: float | None = None,
+    colour: str | None = None,
 ) -> Stamps:
     """Read star images, or find and cut the stars of whole frames. Bad pixels become NaN.
 
     Args:
-        source: A FITS, .npy, .npz or TIFF file, a folder, a saved result, an array, an `NDData`, a `Cutout2D`,
-            or a list of these.
+        source: A FITS, .npy, .npz, TIFF, PNG, JPEG, HDF5 or ASDF file, a folder, a saved result, an array, an
+            `NDData`, a `Cutout2D`, or a list of these.
         extension: The FITS extension, .npz member or TIFF series: a number, a name, "SCI,2", or "all".
         column: The table column that holds the stamps.
         stamp_axis: The axis of a cube along which the stamps lie.
@@ -57,6 +58,7 @@ def load(
         size: The side of the stamps. Stamps that are already cut are trimmed to it.
         max_stars: The most stars to cut from frames; 200 unless they are listed. Of stamps, the first are kept.
         pixel_scale: Arcseconds per pixel, in place of the WCS's.
+        colour: The pixels of a colour camera's frame or of a picture to use: "green", "red", "blue" or "all".
 
     Raises:
         InputError: If the input cannot be read. Where one option settles it, this is an `AmbiguousInput`.
@@ -65,9 +67,16 @@ def load(
     options = LoadOptions(**{name: value for name, value in locals().items() if name != "source"})
     images = read_images(list_sources(source), options)
     if holds_frames(images, options):
-        return _from_frames(images, options)
+        return cut_from_frames(as_frames(images, options), options)
+    if colour not in (None, "all") and not any("colour" in image.chosen_by for image in images):
+        raise InputError(f"{option('colour')} needs a colour picture or a whole frame, not stamps; leave it out.")
     stamps = images[0].saved
-    if stamps is None or len(images) > 1 or any(getattr(options, name) is not None for name in (*MAP_OPTIONS, "size")):
+    if (
+        stamps is None
+        or len(images) > 1
+        or images[0].warnings
+        or any(getattr(options, name) is not None for name in (*MAP_OPTIONS, "size"))
+    ):
         stamps = _from_stamps(images, options)
     if pixel_scale is not None:
         stamps = replace(stamps, pixel_scale=float(pixel_scale))
@@ -76,10 +85,10 @@ def load(
     return subset(stamps, range(max_stars)) if max_stars is not None and max_stars < len(stamps) else stamps
 
 
-def _from_frames(images: list[Image], options: LoadOptions) -> Stamps:
-    frames = as_frames(images, options)
+def cut_from_frames(frames: list[Frame], options: LoadOptions, found: list[Candidates] | None = None) -> Stamps:
+    """The listed stars, or else those that the finder accepts. `found` spares it the search."""
     if options.stars is None:
-        return cut_found_stars(frames, options.size, options.max_stars)
+        return cut_found_stars(frames, found or list(find_on_each(frames, options.size, options.max_stars)))
     positions, warnings = place_stars(frames, options)
     return cut_frames(frames, positions, options.size, warnings)
 
@@ -123,5 +132,5 @@ def _cutouts(image: Image, options: LoadOptions, *, alone: bool) -> Cutouts:
     data = arranged(data)
     check_stack_size(len(data), data.shape[1], data.shape[2], image.name)
     names = (image.name,) if flat else tuple(f"{'stamp' if alone else image.name} {k}" for k in range(len(data)))
-    properties = {} if image.saved is None else image.saved.properties
+    properties = image.properties if image.saved is None else image.saved.properties
     return Cutouts(image, data, None if errors is None else arranged(errors), names, image.positions, properties)

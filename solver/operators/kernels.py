@@ -12,7 +12,7 @@ from numba import njit, uint64
 from solver.base.arrays import Array
 
 
-def _compiled(function: Callable[..., None]) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
     options: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "reassoc"}}
     try:
         return njit(cache=True, **options)(function)
@@ -20,14 +20,14 @@ def _compiled(function: Callable[..., None]) -> Any:
         return njit(**options)(function)
 
 
-@_compiled
+@compiled
 def _add_scaled(target: Array, target_at: int, source: Array, source_at: int, weight: float, length: int) -> None:
     to, at = uint64(target_at), uint64(source_at)
     for i in range(uint64(length)):
         target[to + i] += weight * source[at + i]
 
 
-@_compiled
+@compiled
 def sample_planes(
     planes: Array, stack: Array, starts: Array, taps: Array, phases: int, height: int, width: int, adjoint: bool
 ) -> None:
@@ -67,7 +67,7 @@ def sample_planes(
                 _add_scaled(stack[k, i], 0, stamp, i * width, planes.dtype.type(1), columns)
 
 
-@_compiled
+@compiled
 def _add_pairs(
     target: Array, target_at: int, source: Array, at: Array, taps: Array, count: int, gain: float, length: int
 ) -> None:
@@ -90,7 +90,7 @@ def _add_pairs(
             )
 
 
-@_compiled
+@compiled
 def add_filtered(
     target: Array, source: Array, row_taps: Array, column_taps: Array, row_at: Array, mirror: Array, gain: float
 ) -> None:
@@ -119,7 +119,7 @@ def add_filtered(
         _add_pairs(flat_target, i * columns, line, at, column_taps, count, source.dtype.type(gain), columns)
 
 
-@_compiled
+@compiled
 def radial_matrices(points: Array, nodes: Array, tables: Array, per_unit: float, out: Array) -> None:
     """Fill out[t, i, j] with column t of `tables`, interpolated at the distance from point i to node j."""
     last = len(tables) - 2

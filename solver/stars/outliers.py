@@ -68,18 +68,24 @@ class Jury:
         return np.where(np.isnan(residuals), np.nan, smooth * sigma)
 
 
-def outlier_flags(stars: Stars, model: Array, sigma: Array, jury: Jury) -> Array:
-    """A `PixelFlag` for each pixel."""
-    residuals = stars.light - model
+def cosmic_rays(stars: Stars, residuals: Array, model: Array, sigma: Array, jury: Jury) -> tuple[Array, Array]:
+    """True for the pixels of cosmic rays, and the significance of each pixel's disagreement with the other stars."""
     known = np.nan_to_num(residuals)
     too_sharp = box_reduce(known) - known < 0.5 * _light_around_peak(jury.psf) * known
     if jury.alone:
         scores = np.where(too_sharp & (known > 4 * box_reduce(np.abs(model))), known / sigma, 0)
     else:
         scores = jury.by_pixel.dissent(stars, residuals, sigma)
+    return ((scores > THRESHOLD) & too_sharp) | _hard_edged(np.nan_to_num(scores)), scores
+
+
+def outlier_flags(stars: Stars, model: Array, sigma: Array, jury: Jury) -> Array:
+    """A `PixelFlag` for each pixel."""
+    residuals = stars.light - model
+    known = np.nan_to_num(residuals)
+    rays, scores = cosmic_rays(stars, residuals, model, sigma, jury)
     flags = np.zeros(residuals.shape, np.uint8)
     flags[np.abs(scores) > THRESHOLD] = PixelFlag.OUTLIER
-    rays = ((scores > THRESHOLD) & too_sharp) | _hard_edged(np.nan_to_num(scores))
 
     matched = jury.matched(np.where(rays | (scores < -THRESHOLD), np.nan, residuals), sigma)
     sources = (jury.by_source.dissent(stars, matched, sigma) > THRESHOLD) & (known > 0.5 * model)

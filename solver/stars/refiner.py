@@ -11,6 +11,7 @@ from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.stars import background
 from solver.stars.initial import given_or, pixel_mask, require_a_star
+from solver.stars.neighbours import NEIGHBOUR_DOUBT, neighbour_light
 from solver.stars.noise_model import NoiseModel
 from solver.stars.outliers import Jury, outlier_flags
 from solver.stars.pixels import distances
@@ -39,16 +40,20 @@ class Refiner:
         self, estimates: Estimates, template: Template, most: int | None, *, whole_psf: bool
     ) -> Task[Estimates]:
         """Of the `most` best stars, or of all."""
-        fresh = replace(estimates, reasons=self.initial.reasons, flags=self.initial.flags, sigma=self.initial.sigma)
+        fresh = replace(
+            estimates, reasons=self.initial.reasons, flags=self.initial.flags, sigma=self.initial.sigma, neighbours=None
+        )
         everyone = Stars.of(self.stamps, fresh, most)
         kept_pixels = pixel_mask(self.stamps.keep_pixels, self.stamps.data.shape)
         improved = {name: np.array(getattr(fresh, name)) for name in ("centres", "fluxes", "noise", "sigma", "flags")}
         # The first batch, which has the brightest stars, sets the noise model and the jury for all.
-        scatter, jury, measured = None, None, []
+        scatter, jury, measured, neighbours = None, None, [], None
         batch = max(Jury.SIZE, BATCH_PIXELS // everyone.light[0].size)
         for first in range(0, len(everyone), batch):
             stars = everyone.pick(slice(first, first + batch))
             trusted = np.where(estimates.flags[stars.indices] == PixelFlag.GOOD, stars.light, np.nan)
+            if estimates.neighbours is not None:
+                trusted -= estimates.neighbours[stars.indices]
             stars, model, change = self._fit(stars, trusted, template, whole_psf)
             sigma = stars.sigma
             if self.settings.pixel_noise:
@@ -69,6 +74,20 @@ class Refiner:
                 doubt = np.hypot(sigma, WING_DOUBT * model * outside)
             jury = jury or Jury(stars, model, doubt, self.fwhm, template.at_detector_sampling())
             found = outlier_flags(stars, model, doubt, jury)
+            crowded = np.flatnonzero((found == PixelFlag.NEIGHBOUR).any(axis=(1, 2)))
+            if whole_psf and len(crowded) and not jury.alone:
+                some, alone = stars.pick(crowded), model[crowded]
+                extra = neighbour_light(some, alone, sigma[crowded], template, jury, self.fwhm)
+                sigma = np.array(sigma)
+                sigma[crowded] = np.hypot(sigma[crowded], NEIGHBOUR_DOUBT * extra)
+                stars.light[crowded] -= extra
+                found[crowded] = outlier_flags(stars.pick(crowded), alone, sigma[crowded], jury)
+                # A neighbour's core tells next to nothing of this star.
+                found[crowded] = np.where(
+                    extra > np.maximum(30 * some.noise[:, None, None], 3 * alone), PixelFlag.NEIGHBOUR, found[crowded]
+                )
+                neighbours = np.zeros(fresh.flags.shape) if neighbours is None else neighbours
+                neighbours[some.indices], improved["sigma"][some.indices] = extra, sigma[crowded]
             found[kept_pixels[stars.indices]] = PixelFlag.GOOD
             improved["flags"][stars.indices] = flags = np.maximum(fresh.flags[stars.indices], found)
             measured.append(misfits(stars, model, sigma, flags, self.fwhm))
@@ -79,7 +98,7 @@ class Refiner:
             vouched_for = list(self.stamps.keep)
             reasons[vouched_for] = np.array(fresh.reasons, object)[vouched_for]
             require_a_star(reasons)
-        return replace(fresh, reasons=tuple(reasons), **improved)
+        return replace(fresh, reasons=tuple(reasons), neighbours=neighbours, **improved)
 
     def _fit(self, stars: Stars, trusted: Array, template: Template, whole_psf: bool) -> tuple[Stars, Array, Array]:
         """The stars with better centres, fluxes and noise; their model; and its change over the scatter's length."""

@@ -6,7 +6,6 @@ one star with another. What is left is the power of the pattern that all share.
 
 import numpy as np
 from scipy import fft
-from scipy.signal.windows import tukey
 
 from solver.base.arrays import Array
 from solver.stars.pixels import fill_gaps
@@ -27,7 +26,9 @@ SHARED_PHASE, SHARED_HIGHER_PHASE = 0.92, 0.98
 def finest_detail(stars: Stars) -> float:
     """The highest frequency, in cycles a pixel, at which the stars show a common signal. It is at most 0.71."""
     stars = stars.best(_affordable(stars, 1))
-    taper = np.outer(*(tukey(side + 2, 0.5)[1:-1] for side in stars.shape))
+    # A Tukey window, written out since scipy.signal takes half a second to import.
+    from_edge = (1 - np.abs(np.linspace(-1, 1, side + 2)[1:-1]) for side in stars.shape)
+    taper = np.outer(*(np.sin(np.pi * np.minimum(each, 0.5)) ** 2 for each in from_edge))
     spectra, frequency = _spectra(stars, fill_gaps(stars.light) * taper, 0.5)
     noise = np.square(np.abs(spectra)).sum(axis=0)
     shared = np.square(np.abs(spectra.sum(axis=0))) - noise

@@ -16,7 +16,7 @@ class Stars:
 
     Attributes:
         indices: Where each star is among the stamps.
-        light: Data minus sky; NaN for a pixel that is left out.
+        light: Data minus sky and neighbours; NaN for a pixel that is left out.
         sigma: The error of each pixel.
         weights: The user's factor on each star's weight, at most 1.
         fixed_centres: True where the user gave the centre.
@@ -40,6 +40,8 @@ class Stars:
         chosen = used[np.argsort(-estimates.snr[used] * np.sqrt(weights[used]), kind="stable")][:most]
         light = stamps.data[chosen]
         light -= sky_planes(estimates.sky[chosen], estimates.sky_slopes[chosen], light.shape[1:])
+        if estimates.neighbours is not None:
+            light -= estimates.neighbours[chosen]
         light[estimates.flags[chosen] != PixelFlag.GOOD] = np.nan
         return cls(
             indices=chosen,

@@ -66,7 +66,8 @@ def verdicts(measured: Array) -> Array:
     """Why each star should go, or "", from every star's `misfits`."""
     reasons = np.full(len(measured), "", object)
     masked_share, squares = measured[:, :2].T
-    reasons[masked_share > MOST_MASKED] = DAMAGED
+    # One colour of a mosaic lacks most of every star.
+    reasons[masked_share > max(MOST_MASKED, min(np.median(masked_share) + 0.2, 0.98))] = DAMAGED
     if len(measured) >= FEWEST_TO_COMPARE:
         reasons[squares > WORST_MISFIT * max(1.0, np.median(squares))] = POOR_FIT
         size, *stretch = _deviations(measured[:, 2:5].T, measured[:, 5:].T)

@@ -10,6 +10,9 @@ import numpy as np
 from sprite_gui.samples import SAMPLES, sample_path
 from sprite_gui.session.loading import PATHS
 
+# FITS lacks these types.
+_STORED_AS = {"bool": np.uint8, "float16": np.float32}
+
 LayerData = tuple[Any, ...]
 
 
@@ -49,7 +52,9 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     else:
         image = np.asarray(data[0] if attributes.get("multiscale") else data)
         with atomic_path(path, overwrite=True) as temporary:
-            fits.PrimaryHDU(image.astype(np.uint8) if image.dtype == bool else image).writeto(temporary, overwrite=True)
+            fits.PrimaryHDU(image.astype(_STORED_AS.get(image.dtype.name, image.dtype))).writeto(
+                temporary, overwrite=True
+            )
     return [path]
 
 

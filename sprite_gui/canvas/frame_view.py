@@ -40,6 +40,7 @@ class FrameView(View):
         self.pager.turned.connect(self._turn_to)
         self.controls = row(self.pager)
         self.plots = self.panel = StarPlots(self.state, self.viewer, lambda: self.field)
+        self.plots.picker.boxed.connect(self._choose_boxed)
 
     @property
     def index(self) -> int:
@@ -73,7 +74,8 @@ class FrameView(View):
         assert field is not None
         name = f"{html.escape(field.frame.name)}: " if len(self.state.fields) > 1 else ""
         count = f"{len(field.stars):,} star{'s' * (len(field.stars) != 1)}"
-        return f'{name}<span style="color:{colours.GREEN}">◯</span> {count}. Click a star to add it or to remove it.'
+        hint = "Click one to add or remove it, or drag a box on the plot."
+        return f'{name}<span style="color:{colours.GREEN}">◯</span> {count}. {hint}'
 
     def click(self, position: Array) -> None:
         field = self.field
@@ -86,6 +88,12 @@ class FrameView(View):
             found = _nearest(field.candidates.positions, position, reach)
             stars = np.vstack([field.stars, position if found is None else field.candidates.positions[found]])
         self._controller.set_stars(self.index, stars)
+
+    def _choose_boxed(self, log_fluxes: tuple[float, float], sizes: tuple[float, float]) -> None:
+        if (field := self.field) is not None and len(
+            stars := field.in_box(10 ** np.array(log_fluxes), np.array(sizes))
+        ):
+            self._controller.set_stars(self.index, stars)
 
     def _draw_stars(self, field: StarField) -> None:
         self._is_drawing = True

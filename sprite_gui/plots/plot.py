@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtCore import QSize, Qt, QTimer, Signal
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
@@ -16,11 +16,26 @@ from sprite_gui.session.state import State
 STYLES = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine}
 
 
+class BoxPicker(pg.ViewBox):
+    """A view on which a left drag draws a box in place of panning. `boxed` gives its x and y ranges."""
+
+    boxed = Signal(tuple, tuple)
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+        self.setMouseMode(self.RectMode)
+
+    def showAxRect(self, box: Any, **_: Any) -> None:
+        self.boxed.emit((box.left(), box.right()), (box.top(), box.bottom()))
+
+
 class Plot(pg.PlotWidget):
     """A titled plot with labelled axes, whose series are named and reused. Titles and labels are rich text."""
 
-    def __init__(self, title: str, x_label: str, y_label: str, tooltip: str, *, log: str = "") -> None:
-        super().__init__(enableMenu=False)
+    def __init__(
+        self, title: str, x_label: str, y_label: str, tooltip: str, *, log: str = "", view: Any = None
+    ) -> None:
+        super().__init__(enableMenu=False, viewBox=view)
         # pyqtgraph leaves this menu without a parent, so it would outlive the window.
         self.plotItem.ctrlMenu.setParent(self, self.plotItem.ctrlMenu.windowFlags())
         self.series: dict[str, pg.PlotDataItem] = {}

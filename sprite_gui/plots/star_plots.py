@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QBoxLayout
 
 from sprite_gui.kit.colours import GREEN, GREY
 from sprite_gui.kit.controls import Note
-from sprite_gui.plots.plot import Plot, PlotRow, key
+from sprite_gui.plots.plot import BoxPicker, Plot, PlotRow, key
 from sprite_gui.session.stars import StarField
 from sprite_gui.session.state import State
 
@@ -19,12 +19,15 @@ REASONS_LISTED = 7
 class StarPlots(PlotRow):
     def __init__(self, state: State, viewer: ViewerModel, field: Callable[[], StarField | None]) -> None:
         self._field = field
+        self.picker = BoxPicker()
         self.sizes = Plot(
             f"Size against brightness &nbsp;{key(GREEN, '●', 'chosen')} &nbsp;{key(GREY, '●', 'passed over')}",
             "flux (data units)",
             "FWHM (pixels)",
-            "Stars share one size and form a level band. Galaxies and saturated stars lie above it, cosmic rays below.",
+            "Stars share one size and form a level band. Galaxies and saturated stars lie above it, cosmic rays below."
+            " Drag a box to choose the stars yourself.",
             log="x",
+            view=self.picker,
         )
         self.tally = Note()
         self.tally.setFixedWidth(260)

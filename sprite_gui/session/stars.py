@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-import solver
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.data.properties import CHIP
 from solver.data.stamps import Stamps
-from solver.io.find.star_finding import Candidates, find_stars
+from solver.io.find.cutting import find_on_each
+from solver.io.find.star_finding import Candidates
+from solver.io.load import cut_from_frames
 from solver.io.read.frames import Frame
+from solver.io.read.options import LoadOptions
 
 MAX_PICTURE_SIDE = 4608
 STRETCH_SAMPLES = 250_000
@@ -36,6 +38,12 @@ class StarField:
         """Which candidates are among the stars."""
         distances, _ = KDTree(self.stars).query(self.candidates.positions)
         return np.asarray(distances <= SAME_STAR_PIXELS)
+
+    def in_box(self, fluxes: Array, sizes: Array) -> Array:
+        """The positions of the candidates whose flux and size lie between these two of each."""
+        flux, size = self.candidates.flux, self.candidates.size
+        inside = (flux >= min(fluxes)) & (flux <= max(fluxes)) & (size >= min(sizes)) & (size <= max(sizes))
+        return self.candidates.positions[inside]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +70,23 @@ def find_fields(
     frames: list[Frame], data: Any, options: Mapping[str, Any]
 ) -> Generator[str, None, tuple[tuple[StarField, ...], Stamps | None, str]]:
     """The frames with their stars, the stamps that `solver.load` cuts, and why it cut none if so."""
-
+    found = []
     yield "Finding stars…"
+    for candidates in find_on_each(frames, options.get("size"), options.get("max_stars")):
+        found.append(candidates)
+        yield f"Finding stars: {len(found)} of {len(frames)} frames are done…"
     stamps, problem = None, ""
     try:
-        stamps = solver.load(data, **options)
+        stamps = cut_from_frames(frames, LoadOptions(**options), found)
     except AmbiguousInput:
         raise
     except InputError as error:
         # The frame is still shown, so that the user can mark stars by hand.
         problem = str(error)
     fields = []
-    for frame in frames:
-        yield f"Measuring the sources on {frame.name}…"
+    for frame, candidates in zip(frames, found, strict=True):
         stars = np.empty((0, 2))
         if stamps is not None and stamps.positions is not None:
             stars = stamps.positions[stamps.properties[CHIP] == frame.name]
-        fields.append(StarField(data, frame, find_stars(frame, size=options.get("size")), stars))
+        fields.append(StarField(data, frame, candidates, stars))
     return tuple(fields), stamps, problem

@@ -23,7 +23,7 @@ class SourceStep(QWidget):
         super().__init__()
         self._controller, self._state, self._viewer = controller, controller.state, viewer
         self.open_button = QPushButton("Open…")
-        self.open_button.setToolTip("Open stamps, whole frames or a saved result: FITS, .npy, .npz or TIFF.")
+        self.open_button.setToolTip("Open stamps, whole frames or a saved result: FITS, NumPy, pictures, HDF5 or ASDF.")
         self.open_button.clicked.connect(self._choose_files)
         self.sample_button, self.sample_menu = menu_button("Sample", "Open simulated stars, whose true PSF is known.")
         for key, title in SAMPLES.items():

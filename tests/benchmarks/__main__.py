@@ -8,11 +8,12 @@ from importlib.metadata import version
 from threadpoolctl import threadpool_limits
 
 from solver.pipeline import warm_up
-from tests.benchmarks import coverage, families, peers, resolve, scaling, sparse_step
+from tests.benchmarks import coverage, families, frames, peers, resolve, scaling, sparse_step
 
 PARTS = {
     "peers": peers,
     "families": families,
+    "frames": frames,
     "resolve": resolve,
     "scaling": scaling,
     "sparse": sparse_step,

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QThreadPool, QUrl
-from qtpy.QtGui import QDragEnterEvent, QDropEvent
+from qtpy.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QThreadPool, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qtpy.QtWidgets import QApplication
 
 import solver
@@ -103,6 +103,18 @@ class User:
         for kind, position in [*(("mouse_move", each) for each in path[1:]), ("mouse_release", path[-1])]:
             event.type, event.position = kind, tuple(position)
             next(steps, None)
+        self.wait()
+
+    def drag_widget(self, widget, start, end):
+        """With real mouse events. pyqtgraph drops moves that follow each other too soon."""
+        kinds = QEvent.Type
+        steps = [(kinds.MouseButtonPress, start), (kinds.MouseMove, (start + end) / 2), (kinds.MouseMove, end)]
+        for kind, place in [*steps, (kinds.MouseButtonRelease, end)]:
+            pressed = Qt.MouseButton.NoButton if kind == kinds.MouseMove else LEFT
+            held = Qt.MouseButton.NoButton if kind == kinds.MouseButtonRelease else LEFT
+            places = QPointF(place), QPointF(widget.mapToGlobal(place))
+            QApplication.sendEvent(widget, QMouseEvent(kind, *places, pressed, held, Qt.KeyboardModifier.NoModifier))
+            self.qtbot.wait(30)
         self.wait()
 
     def choose(self, menu, text):

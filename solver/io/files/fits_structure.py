@@ -62,7 +62,7 @@ def _truncated(path: Path) -> InputError:
 def _primary_cards(file: Any, path: Path) -> list[bytes]:
     block = file.read(_BLOCK)
     if not block.startswith(b"SIMPLE"):
-        raise InputError(f"{path} is damaged or not a FITS file; give FITS, or a file named .npy, .npz or .tif.")
+        raise InputError(f"{path} is compressed, and what it holds is not a FITS file; unpack it first.")
     return _cards(block, file, path)
 
 

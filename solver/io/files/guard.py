@@ -14,7 +14,17 @@ MAX_DECODED_PIXELS = 300_000_000
 
 # The libraries that parse files for us. On a damaged file they raise errors of nearly any type.
 _PARSERS = (
-    *("astropy.", "regions.", "tifffile.", "numpy.lib._format", "numpy.lib.format", "numpy._core.memmap"),
+    *(
+        "astropy.",
+        "regions.",
+        "tifffile.",
+        "PIL.",
+        "h5py.",
+        "asdf.",
+        "numpy.lib._format",
+        "numpy.lib.format",
+        "numpy._core.memmap",
+    ),
     *("json.", "zipfile.", "gzip.", "bz2.", "lzma.", "_compression.", "compression."),
 )
 
@@ -49,6 +59,13 @@ def is_from_parser(error: Exception) -> bool:
     ours = max((k for k, name in enumerate(modules) if name.startswith("solver.")), default=-1)
     called = (name for name in modules[ours + 1 :] if name not in ("contextlib.", "functools."))
     return next(called, "").startswith(_PARSERS) and not isinstance(error, MemoryError)
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file's start to tell its format."""
+    check_readable(path)
+    with path.open("rb") as file:
+        return file.read(16)
 
 
 @contextmanager

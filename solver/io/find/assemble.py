@@ -1,6 +1,6 @@
 """Putting cut-outs together as `Stamps`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +32,7 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
     """One stack. Smaller stamps are centred in the largest size and padded with NaN."""
     rows, columns = (max(group.data.shape[axis] for group in groups) for axis in (1, 2))
     check_stack_size(sum(len(group.data) for group in groups), rows, columns)
-    notes = list(warnings)
+    notes = [*warnings, *_once_a_kind(note for group in groups for note in group.image.warnings)]
     data = np.concatenate([_padded(group.data, rows, columns) for group in groups])
     _check_masks(data, groups, notes)
     maps = [_usable_errors(group, notes) for group in groups]
@@ -66,6 +66,14 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
     )
 
 
+def _once_a_kind(doubts: Iterable[Doubt]) -> list[Doubt]:
+    """What holds for many files is said of the first."""
+    first: dict[str, Doubt] = {}
+    for doubt in doubts:
+        first.setdefault(doubt.kind, doubt)
+    return list(first.values())
+
+
 def _padded(values: Array, rows: int, columns: int) -> Array:
     extra = (0, rows - values.shape[1], columns - values.shape[2])
     return np.pad(values, [(n // 2, n - n // 2) for n in extra], constant_values=np.nan) if any(extra) else values
@@ -78,7 +86,7 @@ def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[Doubt]) -> 
     if np.isnan(data).all():
         raise InputError(f"Every pixel of {groups[0].image.name} is masked; {advice} {option('bad_flags')}.")
     row, column = data.shape[1] // 2, data.shape[2] // 2
-    if np.isnan(data[:, row - 1 : row + 2, column - 1 : column + 2]).mean() > 0.5:
+    if not groups[0].image.colour_sites and np.isnan(data[:, row - 1 : row + 2, column - 1 : column + 2]).mean() > 0.5:
         notes.append(Doubt(f"Most star cores are masked; {advice} the option bad_flags.", "cores_masked"))
 
 

@@ -1,29 +1,34 @@
 """Cutting stamps from frames."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.base.arrays import Array, finite_median
+from solver.base.arrays import Array, finite_median, mad_sigma
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
-from solver.data.properties import CHIP
+from solver.data.properties import CHIP, EXTENSIONS, checked_properties
 from solver.data.stamps import Stamps
 from solver.io.find.assemble import Cutouts, stack
-from solver.io.find.detection import REACH, measure, without_blank_areas
-from solver.io.find.star_finding import MAX_STARS, find_stars, stamp_size
+from solver.io.find.detection import measure_stamps, without_blank_areas
+from solver.io.find.star_finding import MAX_STARS, Candidates, find_stars, stamp_size
 from solver.io.read.frames import Frame
+from solver.stars.pixels import fill_gaps
 
 _MIN_PER_FRAME = 5
-_SIZED_FROM = 200
+_SIZED_FROM, _SIZING_SIDE = 60, 65
 
 
-def cut_found_stars(frames: Sequence[Frame], size: int | None, max_stars: int | None) -> Stamps:
-    """The stars that `find_stars` accepts. The frames share `max_stars` equally."""
+def find_on_each(frames: Sequence[Frame], size: int | None, max_stars: int | None) -> Iterator[Candidates]:
+    """The sources of each frame. The frames share `max_stars` equally."""
     each = max(_MIN_PER_FRAME, MAX_STARS // len(frames)) if max_stars is None else -(-max_stars // len(frames))
-    found = [find_stars(frame, size=size, max_stars=each) for frame in frames]
+    return (find_stars(frame, size=size, max_stars=each) for frame in frames)
+
+
+def cut_found_stars(frames: Sequence[Frame], found: Sequence[Candidates]) -> Stamps:
+    """The stars that were accepted on each frame."""
     sizes = sorted(stars.stamp_size for stars in found if stars.accepted.any())
     if not sizes:
         counts = Counter(reason for stars in found for reason in stars.reasons)
@@ -35,6 +40,8 @@ def cut_found_stars(frames: Sequence[Frame], size: int | None, max_stars: int | 
         )
     empty = [frame.name for frame, stars in zip(frames, found, strict=True) if not stars.accepted.any()]
     notes = [Doubt(f"No usable star was found in {', '.join(empty)}.", "no_stars")] if empty else []
+    if all(stars.warnings for stars in found if stars.accepted.any()):
+        notes += [warning for stars in found for warning in stars.warnings][:1]
     return cut_frames(frames, [stars.positions[stars.accepted] for stars in found], sizes[len(sizes) // 2], notes)
 
 
@@ -57,7 +64,8 @@ def cut_frames(
             )
     side = size or _size_for(*max(chosen, key=lambda pair: len(pair[1])))
     check_stack_size(sum(len(places) for _, places in chosen), side, side)
-    return stack([_cut(frame, places, side) for frame, places in chosen], warnings)
+    skipped = [note for frame in frames for note in frame.warnings if note.kind == "files_skipped"]
+    return stack([_cut(frame, places, side) for frame, places in chosen], [*warnings, *skipped])
 
 
 def on_frame(frame: Frame, positions: Array) -> Array:
@@ -65,13 +73,15 @@ def on_frame(frame: Frame, positions: Array) -> Array:
 
 
 def _size_for(frame: Frame, positions: Array) -> int:
-    peaks = measure(_cut(frame, positions[:_SIZED_FROM], 2 * REACH + 1).data)
-    sizes = peaks["size"][np.isfinite(peaks["size"])]
-    return stamp_size(float(np.median(sizes)) if sizes.size else 2.0)
+    data = fill_gaps(_cut(frame, positions[:_SIZED_FROM], _SIZING_SIDE).data, passes=1)
+    peaks = measure_stamps(data, np.nan_to_num(mad_sigma(data.reshape(len(data), -1))))
+    peaks = peaks[peaks["size"] > 0]
+    return stamp_size(*(float(np.median(peaks[name])) if len(peaks) else 2.0 for name in ("size", "minor")))
 
 
 def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
-    border = max(4, side // 4)
+    # The sky is read well out, where little of the star's own wings is taken for it.
+    border = max(4, side // 2)
     inner = (slice(border, border + side),) * 2
     data = np.empty((len(positions), side, side))
     errors = None if frame.error_role is None else np.empty_like(data)
@@ -81,12 +91,13 @@ def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
             values, sigma = _window(held, pixel - side // 2 - border, side + 2 * border)
             values = without_blank_areas(values)
             data[k] = values[inner]
-            values[inner] = np.nan
+            values[(slice(border // 2, -(border // 2)),) * 2] = np.nan
             data[k] -= _sky(values if np.isfinite(values).sum() >= side else data[k])
             if errors is not None:
                 errors[k] = sigma[inner]
     names = tuple(f"{frame.name} at {x}, {y}" for y, x in pixels)
-    return Cutouts(frame, data, errors, names, positions, {CHIP: np.full(len(names), frame.name)})
+    properties = {CHIP: frame.name} | ({EXTENSIONS: frame.place[1]} if frame.place[1] > 1 else {})
+    return Cutouts(frame, data, errors, names, positions, checked_properties(properties, len(names)))
 
 
 def _window(frame: Frame, corner: Array, side: int) -> Array:

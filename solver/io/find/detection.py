@@ -1,18 +1,19 @@
-"""Finding the peaks of a frame and measuring their size, a tile at a time so that memory stays flat."""
+"""Finding the sources of a frame and measuring them, a tile at a time so that memory stays flat."""
 
 from collections.abc import Iterator
 
 import numpy as np
+import sep
+from scipy import ndimage
 
 from solver.base.arrays import Array
-from solver.base.quiet import quietly_alone
+from solver.io.find.photometry import COLUMNS, measure_sources
 from solver.io.read.images import Image
-from solver.measure.moments import weighted_sums
+from solver.stars.centroids import FWHM_PER_SIGMA
 
-SIGMA_TO_FWHM = 2.3548
-REACH = 16
-
-# `height` is that of the smoothed peak. The fields after it are NaN for peaks too faint to be worth measuring.
+# `height` is that of the smoothed peak. The fields after it are NaN for a peak that is part of a brighter source, or
+# too faint to be worth measuring. `size` and `minor` are the FWHM of a matching Gaussian, overall and across.
+# `top` is the brightest pixel over the sky, `level` its value in the frame, and `plateau` how many are about as bright.
 PEAK = np.dtype(
     [
         ("peak", float, 2),
@@ -21,24 +22,24 @@ PEAK = np.dtype(
         ("flux", float),
         ("snr", float),
         ("size", float),
-        ("narrowest", float),
+        ("minor", float),
         ("ellipticity", float, 2),
-        ("nearest_bad", float),
-        ("weakest_side", float),
+        ("top", float),
+        ("level", float),
         ("plateau", float),
+        ("hard_edged", float),
+        ("nearest_bad", float),
     ]
 )
 
-_TILE = 1024
-_MARGIN = 48
+_TILE = 1400
+_MARGIN = 64
 _SKY_BOX = 48
 _BLANK_SIDE = 5
 _THRESHOLD = 5.0
-_MEASURED_PER_TILE = 3000
-_MEASURED_AT_ONCE = 500
-# A narrower weight would make the size of an undersampled star depend on its sub-pixel phase.
-_MIN_WEIGHT_VARIANCE = 1.5**2
-_MAX_WEIGHT_VARIANCE = (REACH / 2) ** 2
+_MEASURED_PER_TILE = 6000
+# The share of white noise that passes `_smoothed`.
+_SMOOTHED_NOISE = 0.375
 
 
 def detect(frame: Image) -> Array:
@@ -47,7 +48,7 @@ def detect(frame: Image) -> Array:
     with frame.held() as held:
         for corner, end in _tiles(frame.shape):
             start = np.maximum(corner - _MARGIN, 0)
-            peaks = _tile_peaks(without_blank_areas(held.read(*map(slice, start, end + _MARGIN))[0]))
+            peaks = _tile_peaks(without_blank_areas(held.read_filled(*map(slice, start, end + _MARGIN))))
             peaks["peak"] += start
             peaks["position"] += start
             found.append(peaks[((peaks["peak"] >= corner) & (peaks["peak"] < end)).all(axis=1)])
@@ -55,41 +56,25 @@ def detect(frame: Image) -> Array:
     return peaks[np.argsort(-peaks["height"], kind="stable")]
 
 
-def measure(cutouts: Array, noise: Array | float = 1.0) -> Array:
-    """`PEAK` records of sky-subtracted (n, 2 REACH + 1, 2 REACH + 1) cut-outs, placed relative to their middle.
-
-    The moments use a round Gaussian weight that adapts to each source, so no width is assumed.
-    """
-    bad, values = np.isnan(cutouts), np.nan_to_num(cutouts)
-    axis = np.arange(-REACH, REACH + 1.0)
-    centre, weight = np.zeros((len(values), 2)), np.full(len(values), _MIN_WEIGHT_VARIANCE)
-    peaks = np.zeros(len(values), PEAK)
-    with np.errstate(all="ignore"):
-        for _ in range(15):
-            sums = weighted_sums(values, axis - centre.T[:, :, None], np.sqrt(weight))
-            total, moments, used = sums[:, 0, 0], sums / sums[:, :1, :1], weight
-            centre = centre + np.clip(np.nan_to_num(moments[:, [1, 0], [0, 1]]), -1, 1)
-            trace = moments[:, 2, 0] + moments[:, 0, 2]
-            weight = np.clip(np.nan_to_num(trace), _MIN_WEIGHT_VARIANCE, _MAX_WEIGHT_VARIANCE)
-        stretch = np.column_stack([moments[:, 0, 2] - moments[:, 2, 0], 2 * moments[:, 1, 1]])
-        variance = np.maximum(1 / (2 / trace - 1 / used), 0)
-        peaks["position"] = centre
-        peaks["size"] = np.where((total > 0) & (trace < 1.8 * used), SIGMA_TO_FWHM * np.sqrt(variance), np.nan)
-        peaks["flux"] = total * (1 + variance / used)
-        peaks["snr"] = total / (noise * np.sqrt(np.pi * used))
-        peaks["narrowest"] = (trace - np.hypot(*stretch.T)) / 2
-        # The added variance damps the stretch that the sub-pixel phase gives to an undersampled star.
-        peaks["ellipticity"] = stretch / (trace + 0.5)[:, None]
-    beside = values[:, [REACH - 1, REACH + 1, REACH, REACH], [REACH, REACH, REACH - 1, REACH + 1]]
-    peaks["weakest_side"] = beside.min(axis=1) / noise
-    peaks["nearest_bad"] = np.where(bad, np.hypot(axis[:, None], axis), np.inf).min(axis=(1, 2))
+def measure_stamps(stack: Array, noise: Array) -> Array:
+    """A `PEAK` record for the source at the middle of each sky-subtracted stamp."""
+    count, rows, columns = stack.shape
+    # One above the other, with a gap that no outline crosses.
+    units = np.where(noise > 0, noise, np.nanmax(np.abs(np.nan_to_num(stack)), axis=(1, 2)) * 1e-6 + 1e-300)
+    column = np.pad(stack / units[:, None, None], ((0, 0), (0, rows), (0, 0))).reshape(-1, columns).astype(np.float32)
+    smooth = _smoothed(np.nan_to_num(column))
+    from_middle = np.hypot(*(np.indices((rows, columns)) - np.array([rows // 2, columns // 2])[:, None, None]))
+    summits = np.where(smooth == ndimage.maximum_filter(smooth, 3), smooth, 0).reshape(count, -1, columns)[:, :rows]
+    down, across = np.divmod((summits / (1 + (from_middle / 3) ** 2) ** 2).reshape(count, -1).argmax(axis=1), columns)
+    peaks = _measured(column, smooth, down + 2 * rows * np.arange(count), across, np.ones(count))
+    for name in ("flux", "top"):
+        peaks[name] *= units
+    peaks["level"] = peaks["top"]
     return peaks
 
 
 def without_blank_areas(data: Array) -> Array:
     """With NaN for areas of exact zeros in a noisy image, which mosaics have where nothing was observed."""
-    from scipy import ndimage
-
     zero = data == 0
     if zero.sum() < _BLANK_SIDE**2:
         return data
@@ -106,48 +91,86 @@ def _tiles(shape: tuple[int, ...]) -> Iterator[tuple[Array, Array]]:
         yield np.array([rows[i], columns[j]]), np.array([rows[i + 1], columns[j + 1]])
 
 
-def _tile_peaks(data: Array) -> Array:
-    from astropy.stats import SigmaClip
-    from photutils.background import Background2D, MedianBackground
-    from photutils.detection import find_peaks
-    from scipy import ndimage
+def _smoothed(image: Array) -> Array:
+    """By the kernel 1 2 1 along each axis, with zeros beyond the edges."""
+    down = 2 * image
+    down[1:] += image[:-1]
+    down[:-1] += image[1:]
+    across = 2 * down
+    across[:, 1:] += down[:, :-1]
+    across[:, :-1] += down[:, 1:]
+    across /= 16
+    return across
 
-    bad = np.isnan(data)
-    unit = 0.0 if bad.mean() > 0.98 else float(np.nanmax(data) - np.nanmin(data))
+
+def _tile_peaks(data: Array) -> Array:
+    sample = data[::5, ::5][np.isfinite(data[::5, ::5])]
+    if len(sample) < 0.02 * data[::5, ::5].size + 1:
+        return np.empty(0, PEAK)
+    # In a unit that suits single precision.
+    zero = float(np.median(sample))
+    unit = float(np.median(np.abs(sample - zero))) or float(np.nanmax(data) - np.nanmin(data)) * 1e-4
     if not 0 < unit < np.inf:
         return np.empty(0, PEAK)
-    scaled = (data - np.nanmedian(data[::3, ::3] if not bad[::3, ::3].all() else data)) / unit
-    with quietly_alone():  # photutils remarks on NaN, and on finding nothing
-        sky = Background2D(
-            scaled,
-            tuple(min(_SKY_BOX, side) for side in data.shape),
-            mask=bad,
-            exclude_percentile=99.0,
-            sigma_clip=SigmaClip(sigma=3.0, maxiters=3),
-            bkg_estimator=MedianBackground(),
+    excess = np.empty(data.shape, np.float32)
+    np.divide(np.subtract(data, zero, out=data), unit, out=excess, casting="same_kind")
+    bad = np.isnan(excess)
+    sky = sep.Background(excess, mask=bad if bad.any() else None, bw=_SKY_BOX, bh=_SKY_BOX)
+    sky.subfrom(excess)
+    smooth = _smoothed(np.nan_to_num(excess) if bad.any() else excess)
+    # The floors are for blank borders, and for simulations with no noise.
+    floor = max(0.5 * sky.globalrms, 1e-7 * float(smooth.max()), 1e-30)
+    rows, columns = np.divmod(np.flatnonzero(smooth > _THRESHOLD * _SMOOTHED_NOISE * floor * 1.5), data.shape[1])
+    noise = np.maximum(sky.rms()[rows, columns], floor)
+    heights = smooth[rows, columns]
+    is_peak = heights > _THRESHOLD * _SMOOTHED_NOISE * noise
+    for down, across in np.ndindex(3, 3):
+        is_peak &= (
+            heights
+            >= smooth[np.clip(rows + down - 1, 0, len(data) - 1), np.clip(columns + across - 1, 0, data.shape[1] - 1)]
         )
-        excess = scaled - sky.background
-        # The floors are for blank borders, and for simulations with no noise.
-        noise = np.maximum(sky.background_rms, max(0.5 * float(sky.background_rms_median), 1e-7))
-        smooth = ndimage.gaussian_filter(np.nan_to_num(excess), 1.0, mode="constant")
-        table = find_peaks(smooth, _THRESHOLD * noise / np.sqrt(4 * np.pi), box_size=3)
-    if table is None:
-        return np.empty(0, PEAK)
-    order = np.argsort(-np.asarray(table["peak_value"]), kind="stable")
-    rows, columns = (np.asarray(table[name])[order] for name in ("y_peak", "x_peak"))
-    peaks = np.full(len(order), np.nan, PEAK)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(excess, REACH), (2 * REACH + 1,) * 2)
-    for start in range(0, min(len(order), _MEASURED_PER_TILE), _MEASURED_AT_ONCE):
-        part = slice(start, start + _MEASURED_AT_ONCE)
-        peaks[part] = measure(windows[rows[part], columns[part]], noise[rows[part], columns[part]])
-    peaks["peak"] = np.column_stack([rows, columns])
-    peaks["position"] += peaks["peak"]
-    peaks["height"] = smooth[rows, columns] * unit
-    peaks["flux"] *= unit
-    at_ceiling = np.lib.stride_tricks.sliding_window_view(np.pad(data == np.nanmax(data), 2), (5, 5))
-    clipped = at_ceiling[rows, columns].sum(axis=(1, 2))
-    # Noise makes the highest value unique, unless it is the level at which the detector saturates.
-    # With no noise, like stars share it too, but each in the same number of pixels, at most four.
-    counts = set(clipped[clipped > 0])
-    peaks["plateau"] = clipped if len(counts) > 1 or max(counts, default=0) > 4 else 0
+    order = np.flatnonzero(is_peak)[np.argsort(-heights[is_peak], kind="stable")]
+    rows, columns = rows[order], columns[order]
+    peaks = _measured(excess, smooth, rows, columns, noise[order], _MEASURED_PER_TILE)
+    for name in ("height", "flux", "top"):
+        peaks[name] *= unit
+    peaks["level"] = peaks["top"] + zero + (data[rows, columns] - excess[rows, columns] * unit)
+    return peaks
+
+
+def _measured(
+    excess: Array, smooth: Array, rows: Array, columns: Array, noise: Array, most: int | None = None
+) -> Array:
+    values = np.full((len(rows), len(COLUMNS)), np.nan)
+    measure_sources(excess, smooth, rows[:most].astype(np.int64), columns[:most].astype(np.int64), values)
+    found = dict(zip(COLUMNS, values.T, strict=True))
+    peaks = np.full(len(rows), np.nan, PEAK)
+    peaks["peak"], peaks["height"] = np.column_stack([rows, columns]), smooth[rows, columns]
+    peaks["position"] = np.column_stack([found["row"], found["column"]])
+    trace, weight, stretch = (
+        found["yy"] + found["xx"],
+        found["weight"],
+        np.column_stack([found["xx"] - found["yy"], 2 * found["xy"]]),
+    )
+    with np.errstate(all="ignore"):
+        variance, across = (
+            np.maximum(1 / (2 / seen - 1 / weight), 0) for seen in (trace, trace - np.hypot(*stretch.T))
+        )
+        peaks["size"] = np.where((trace > 0) & (trace < 1.6 * weight), FWHM_PER_SIGMA * np.sqrt(variance), np.nan)
+        peaks["size"][trace <= 0] = 0
+        peaks["minor"] = FWHM_PER_SIGMA * np.sqrt(across)
+        peaks["flux"] = found["total"] * (1 + variance / weight)
+        # A rough sky, as on a nebula, moves the whole source and not each pixel on its own.
+        structure = 0.5 * np.pi * weight * np.sqrt(np.maximum(found["roughness"] ** 2 - 2 * noise**2, 0))
+        peaks["snr"] = found["total"] / np.hypot(noise * np.sqrt(np.pi * weight), structure)
+        # The added variance damps the stretch that the sub-pixel phase gives to an undersampled star.
+        peaks["ellipticity"] = stretch / (trace + 0.5)[:, None]
+        # Light spreads to every side of its peak, and the charge of a cosmic ray seldom does.
+        expected = np.exp(-1 / np.maximum(across, 1e-3)) * found["top"]
+    # Even a Gaussian one pixel wide has a skirt of 1% of its top, and a wider one at least 3%.
+    least_skirt = 0.008 * np.clip(peaks["minor"] ** 2, 1, 2) * found["top"]
+    has_no_skirt = found["skirt"] + 0.7 * np.maximum(noise, found["roughness"]) < least_skirt
+    peaks["hard_edged"] = has_no_skirt | (found["weakest_side"] + 3 * noise < 0.25 * expected)
+    for name in ("top", "plateau", "nearest_bad"):
+        peaks[name] = found[name]
     return peaks

@@ -11,6 +11,7 @@ from solver.base.arrays import Array
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.quiet import quietly_alone
+from solver.io.files.fits_file import keyword
 from solver.io.find.cutting import on_frame
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
@@ -24,11 +25,12 @@ def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Arr
         return [each[: options.max_stars] for each in _given_places(_as_array(options), len(frames))], []
     if listed.xy is None and options.origin is not None:
         raise InputError(f"{option('origin')} numbers pixels, but {listed.name} has only RA and Dec; leave it out.")
-    pixels_are_clear = listed.xy is not None and (listed.origin, options.origin) != (None, None) and len(frames) == 1
+    knows_frame = len(frames) == 1 or (listed.extensions is not None and len({frame.path for frame in frames}) == 1)
+    pixels_are_clear = listed.xy is not None and (listed.origin, options.origin) != (None, None) and knows_frame
     if listed.sky is not None and not pixels_are_clear and all(frame.wcs is not None for frame in frames):
         places = [_from_sky(listed.sky, frame) for frame in frames]
     else:
-        places = [listed.pixels(options.origin)] * len(frames)
+        places = [_from_pixels(listed, options.origin, frame, frames) for frame in frames]
     inside = [on_frame(frame, each) for frame, each in zip(frames, places, strict=True)]
     missed = int(np.count_nonzero(~np.any(inside, axis=0)))
     if missed == len(places[0]):
@@ -87,6 +89,28 @@ def _given_places(places: Array, count: int) -> list[Array]:
     if not np.isin(places[:, 0], range(count)).all():
         raise InputError(f"A star is on a frame that does not exist; the {count} frames count from 0.")
     return [places[places[:, 0] == k, 1:] for k in range(count)]
+
+
+def _from_pixels(listed: StarList, origin: int | None, frame: Frame, frames: Sequence[Frame]) -> Array:
+    """NaN for the stars of other chips."""
+    places = listed.pixels(origin)
+    if listed.physical is not None:
+        # IRAF's convention: image = LTM @ physical + LTV, with x first and counted from 1.
+        def card(name: str, default: float) -> float:
+            return float(value) if isinstance(value := keyword(frame.header, name), int | float) else default
+
+        matrix = np.array([[card(f"LTM{i}_{j}", i == j) for j in (2, 1)] for i in (2, 1)])
+        moved = (places + 1) @ matrix.T + [card("LTV2", 0), card("LTV1", 0)] - 1
+        places = np.where(listed.physical[:, None], moved, places)
+    if listed.extensions is None or len(numbers := np.unique(listed.extensions)) == len(frames) == 1:
+        return places
+    # SExtractor counts every image extension, unless it was given the chips alone.
+    by_extension = np.isin([each.place[0] for each in frames], numbers).all() or numbers.max() > len(frames)
+    by_extension = (
+        by_extension or len({each.path for each in frames}) > 1 or all(each.place[1] == len(frames) for each in frames)
+    )
+    number = frame.place[0] if by_extension else frames.index(frame) + 1
+    return np.where((listed.extensions == number)[:, None], places, np.nan)
 
 
 def _from_sky(sky: Any, frame: Frame) -> Array:

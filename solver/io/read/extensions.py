@@ -25,11 +25,24 @@ _WORDS = {
     "inverse variance": "IVAR INVVAR",
     "weight": "WHT WGT WEIGHT WEIGHTS",
     "flags": "DQ FLG FLAG FLAGS MASK MASKS MSK BPM QUALITY",
-    "other": "AREA CON CTX SAMP TIME TRUTH BKG BACKGROUND WCSDVARR IMARR POSITIONS",
+    "other": "AREA CON CTX SAMP TIME TRUTH BKG BACKGROUND WCSDVARR IMARR POSITIONS APERTURE ALLSKY ZODI",
 }
 ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _SCIENCE = {"SCI", "VIGNET"}
-_NEUTRAL = _SCIENCE | {"PRIMARY", "IMAGE", "IMAGES", "IMG", "DATA", "STAMP", "STAMPS", "STAR", "STARS", "CUBE", "MAP"}
+_NEUTRAL = _SCIENCE | {
+    "PRIMARY",
+    "IMAGE",
+    "IMAGES",
+    "IMG",
+    "DATA",
+    "STAMP",
+    "STAMPS",
+    "STAR",
+    "STARS",
+    "CUBE",
+    "MAP",
+    "CAL",
+}
 # With this many differently named images, they are a star or a chip each, not versions of one thing.
 _MANY = 4
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.errors import InputError
+from solver.base.errors import InputError, option
+from solver.io.read.bayer import with_one_colour
 from solver.io.read.images import Image
 from solver.io.read.options import LoadOptions
 from solver.io.read.sources import list_sources, read_images
@@ -16,10 +17,13 @@ from solver.io.read.stamp_or_frame import holds_frames
 Frame = Image
 
 
-def open_frames(source: Any, **options: Any) -> list[Frame]:
-    """A frame for each chip, or none where the source holds stamps. The options are those of `load`."""
+def open_frames(source: Any, *, skipping: bool = True, **options: Any) -> list[Frame]:
+    """A frame for each chip, or none where the source holds stamps. The options are those of `load`.
+
+    With `skipping`, a file that cannot be read, among others that can, only raises a warning.
+    """
     checked, sources = LoadOptions(**options), list_sources(source)
-    images = read_images(sources, checked)
+    images = read_images(sources, checked, skipping=skipping)
     return as_frames(images, checked) if holds_frames(images, checked) else []
 
 
@@ -28,11 +32,13 @@ def as_frames(images: list[Image], options: LoadOptions) -> list[Frame]:
     frames = []
     for image in images:
         if image.pixels.ndim == 2:
-            frames.append(image)
+            frames.append(with_one_colour(image, options.colour) if "colour" not in image.chosen_by else image)
             continue
         axis = int(np.argmin(image.shape)) if options.stamp_axis is None else options.stamp_axis
         if image.shape[axis] > 10_000:
             raise InputError(f"{image.name} has {image.shape[axis]:,} frames; use at most 10,000 at a time.")
         frames += [image.plane(axis, k) for k in range(image.shape[axis])]
+    if options.colour not in (None, "all") and not any(f.colour_sites or "colour" in f.chosen_by for f in frames):
+        raise InputError(f"{option('colour')} cannot be used, since {frames[0].name} is no colour image; leave it out.")
     uses = Counter(frame.name for frame in frames)
     return [replace(f, name=f"{f.name} #{k}") if uses[f.name] > 1 else f for k, f in enumerate(frames)]

@@ -1,6 +1,6 @@
 """An image or a cube as the readers hand it on: its pixels, with their errors and masks, not yet read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
+from scipy import ndimage
 
 from solver.base.arrays import Array
+from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.data.stamps import MASK_MARKER, Stamps
 from solver.io.read import wcs as world
@@ -55,6 +57,10 @@ class Image:
         stacked: Whether the source says that these are stamps, along the first axis.
         unsorted: Whether they are a catalogue's, and so may show any kind of source.
         chosen_by: The options that pick this image among others in its file.
+        colour_sites: The (row, column) places in each 2 x 2 block that are read; all of them if empty.
+        place: Its number among its file's image extensions, from 1, and how many those are.
+        properties: Named values for each of its stamps.
+        warnings: Doubts raised while reading it.
         saved: The stamps with their edits, where the source is one of our own files or objects.
     """
 
@@ -68,6 +74,10 @@ class Image:
     unsorted: bool = False
     chosen_by: tuple[str, ...] = ()
     saved: Stamps | None = field(default=None, repr=False)
+    colour_sites: tuple[tuple[int, int], ...] = ()
+    place: tuple[int, int] = (1, 1)
+    properties: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    warnings: tuple[Doubt, ...] = ()
     given_wcs: Any = field(default=None, repr=False)
     given_scale: float | None = None
 
@@ -116,7 +126,7 @@ class Image:
         An error is NaN where its map holds no valid one. Only those pixels are read.
         """
         data, errors = self.pixels[window], None
-        bad = ~np.isfinite(data) | (data <= MASK_MARKER)
+        bad = ~((data > MASK_MARKER) & (data < np.inf))
         for extra in self.maps:
             part = window[self.pixels.ndim - extra.pixels.ndim :]
             if extra.role == "flags":
@@ -129,7 +139,28 @@ class Image:
             if extra.role == self.error_role and errors is None:
                 errors = np.broadcast_to(np.where(valid, values, np.nan) ** ERROR_POWERS[extra.role], data.shape)
         data[bad] = np.nan
+        if self.colour_sites:
+            data[self._other_colours(window)] = np.nan
         return data, errors
+
+    def read_filled(self, *window: slice) -> Array:
+        """The values of a frame, with those of a mosaic's other colours interpolated."""
+        data = self.read(*window)[0]
+        if not self.colour_sites:
+            return data
+        kernel = np.outer([1, 2, 1], [1, 2, 1])
+        sums, counts = (
+            ndimage.convolve(part, kernel, mode="mirror") for part in (np.nan_to_num(data), np.isfinite(data) * 1.0)
+        )
+        return np.where(self._other_colours(window) & (counts > 0), sums / np.maximum(counts, 1), data)
+
+    def _other_colours(self, window: tuple[slice, ...]) -> Array:
+        rows, columns = (
+            np.arange(side)[part] % 2 for side, part in zip(self.shape, window or (slice(None),) * 2, strict=True)
+        )
+        others = np.ones((2, 2), bool)
+        others[tuple(np.transpose(self.colour_sites))] = False
+        return np.asarray(others[rows[:, None], columns])
 
     def plane(self, axis: int, index: int) -> "Image":
         """One image of a cube."""

@@ -11,7 +11,7 @@ from solver.io.read.images import ERROR_POWERS, Image, Map
 
 
 def _stem(path: Path) -> str:
-    return re.sub(r"(\.(fits?|fts|npy|npz|tiff?|gz|bz2|fz))+$", "", path.name.lower())
+    return re.sub(r"(\.(fits?|fts|npy|npz|tiff?|png|h5|hdf5|asdf|gz|bz2|fz))+$", "", path.name.lower())
 
 
 def map_files(sources: list[Any]) -> dict[Path, list[tuple[str, Path]]]:

@@ -69,6 +69,11 @@ class LoadOptions:
         choices=(("first", 0), ("middle", 1), ("last", 2)),
         limits=(-3, 2),
     )
+    colour: str | None = _offered(
+        "Colour",
+        "Which pixels of a colour camera or picture to use. Green by default; all treats a mosaic as grey.",
+        choices=tuple((name, name) for name in ("green", "red", "blue", "all")),
+    )
     pixel_scale: float | None = _offered(
         "Pixel scale (″)", "Arcseconds per pixel. It overrides the WCS.", float, "a number"
     )

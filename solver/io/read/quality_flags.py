@@ -6,37 +6,67 @@ from solver.io.files.fits_file import keyword
 
 EVERY_FLAG = -1
 
+_HST = 1 | 2 | 4 | 16 | 32 | 256 | 4096 | 8192
 BAD_FLAGS = {
-    # Lost in transmission, filled, bad, hot, saturated, and two kinds of cosmic ray.
-    "HST": 1 | 2 | 4 | 16 | 256 | 4096 | 8192,
+    # Lost in transmission, filled, bad, hot, unstable, saturated, and two kinds of cosmic ray.
+    "HST": _HST,
+    # Also masked by the aperture or the occulting finger, a bad column, and saturated in the converter.
+    "ACS": _HST | 8 | 128 | 2048,
+    "WFC3/UVIS": _HST | 2048,
+    # Also a deviant zero read. Here 2048 only says that there was light in that read, as on any bright star.
+    "WFC3/IR": _HST | 8,
     # Lost in transmission, two kinds of defect, saturated, missing and bad.
     "WFPC2": 1 | 2 | 4 | 8 | 16 | 32,
     # Do not use, and saturated. A jump (4) has been mended by the ramp fit.
     "JWST": 1 | 2,
+    "ROMAN": 1 | 2,
     # Bit 0 sums up the invalid pixels. Others mark the stars themselves.
     "EUCLID": 1,
 }
 
-_HST_CAMERAS = ("ACS", "WFC3")
+# The cadences that lightkurve leaves out by default: attitude tweaks, safe mode, coarse or Earth pointing, wheel
+# desaturation and manual exclusion; for Kepler also detector anomalies, no fine pointing, no data and thruster firings.
+_TESS_CADENCES = 1 | 2 | 4 | 8 | 32 | 128
+_KEPLER_CADENCES = 1 | 2 | 4 | 8 | 32 | 256 | 16384 | 32768 | 65536 | 1048576
+
 _JWST_CAMERAS = ("NIRCAM", "NIRISS", "MIRI", "NIRSPEC")
-# Rubin and HSC masks name their bits in the header, and one of the others marks every source.
-_BAD_PLANES = ("MP_BAD", "MP_SAT", "MP_CR", "MP_INTRP", "MP_NO_DATA")
+# Rubin, HSC and SPHEREx masks name their bits in the header, and one of the others marks every source.
+_BAD_PLANES = {
+    *("BAD", "SAT", "SATURATED", "CR", "COSMIC_RAY", "INTRP", "INTERPOLATED", "NO_DATA"),
+    *("TRANSIENT", "OVERFLOW", "NONFUNC", "HOT", "COLD", "MISSING_DATA", "OUTLIER"),
+}
 
 
 def mission_flags(header: fits.Header, primary: fits.Header) -> int:
     """The sum of the bad flags for a flag image with this header. For an unknown mission every flag is bad."""
-    telescope, camera = (
-        str(keyword(header, name) or keyword(primary, name, "")).strip().upper() for name in ("TELESCOP", "INSTRUME")
+    telescope, camera, detector = (
+        str(keyword(header, name) or keyword(primary, name, "")).strip().upper()
+        for name in ("TELESCOP", "INSTRUME", "DETECTOR")
     )
-    planes = {bit for name in _BAD_PLANES if isinstance(bit := keyword(header, name), int) and 0 <= bit < 63}
-    if planes:
-        return sum(1 << bit for bit in planes)
-    if camera == "WFPC2":
-        return BAD_FLAGS["WFPC2"]
-    if camera in _HST_CAMERAS:
-        return BAD_FLAGS["HST"]
+    if planes := _named_planes(header):
+        return sum({value for name, value in planes.items() if name in _BAD_PLANES})
+    if camera in ("WFPC2", "ACS", "WFC3"):
+        return BAD_FLAGS.get(f"{camera}/{detector}") or BAD_FLAGS.get(camera, _HST)
     if camera in _JWST_CAMERAS:
         return BAD_FLAGS["JWST"]
     if str(keyword(header, "EXTNAME", "")).upper().endswith(".FLG"):
         return BAD_FLAGS["EUCLID"]
     return BAD_FLAGS.get(telescope, EVERY_FLAG)
+
+
+def cadence_flags(primary: fits.Header) -> int:
+    """The sum of the QUALITY flags that spoil a whole cadence of a pixel file."""
+    return _TESS_CADENCES if "TESS" in str(keyword(primary, "TELESCOP", "")).upper() else _KEPLER_CADENCES
+
+
+def _named_planes(header: fits.Header) -> dict[str, int]:
+    """The value of each plane, from cards like MP_SAT = 1, or like MSKN0001 = 'SATURATED' with MSKM0001 = 2."""
+    planes = {}
+    for card in header:
+        value = keyword(header, card) if card.startswith(("MP_", "MSKN")) else None
+        if card.startswith("MP_") and isinstance(value, int) and 0 <= value < 63:
+            planes[card[3:]] = 1 << value
+        elif isinstance(value, str) and card[4:].isdecimal() and int(card[4:]) < 63:
+            mask = keyword(header, f"MSKM{card[4:]}")
+            planes[value.strip().upper()] = mask if isinstance(mask, int) and 0 < mask < 2**63 else 1 << int(card[4:])
+    return planes

@@ -20,7 +20,10 @@ from solver.io.read.extensions import Part, choose, is_picture, maps_of
 from solver.io.read.images import Image, Map
 from solver.io.read.lazy_array import Pixels, check_numbers, in_memory, mapped
 from solver.io.read.options import LoadOptions
+from solver.io.read.read_pictures import one_channel, with_depth_warning
 
+# TIFF's numbers for RGB and for YCbCr, which is decoded to RGB.
+_COLOUR_SPACES = (2, 6)
 _UNCERTAINTIES = {"std": "sigma", "var": "variance", "ivar": "inverse variance"}
 
 
@@ -61,14 +64,14 @@ def read_tiff(path: Path, options: LoadOptions) -> list[Image]:
     parts = []
     with _open_tiff(path, "a TIFF file") as tiff:
         for index, series in enumerate(tiff.series):
-            if series.axes.endswith("S") and series.dtype == np.uint8:
-                raise InputError(f"{path} is a colour picture; give the detector's own values, in one channel.")
             if series.dataoffset is None:
                 check_claim(series.shape, str(path))
                 check_numbers(series.dtype, str(path))
                 pixels = Pixels(partial(_tiff_series, path.absolute(), index), series.shape)
             else:
                 pixels = mapped(path, series.dataoffset, series.dtype.newbyteorder(tiff.byteorder), series.shape)
+            if series.axes.endswith("S") and series.dtype.kind == "u" and series.keyframe.photometric in _COLOUR_SPACES:
+                return [with_depth_warning(one_channel(path.name, pixels, options), series.dtype)]
             parts.append(Part("", index, _picture(pixels, str(path))))
     if not parts:
         raise InputError(f"{path} is truncated or holds no image; copy or download it again.")

@@ -8,12 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from astropy.io import fits
 
-from solver.base.arrays import Array
 from solver.base.errors import InputError, option
-from solver.base.limits import MAX_PIXELS, MIN_SIDE
+from solver.base.limits import MAX_PIXELS
+from solver.data.properties import CHIP, EXTENSIONS, checked_properties
 from solver.io.files.fits_file import Missing, keyword, open_fits
 from solver.io.files.fits_structure import is_plain
 from solver.io.read.extensions import Part, choose, is_picture, labels, maps_of
@@ -21,11 +20,11 @@ from solver.io.read.images import Image
 from solver.io.read.lazy_array import Pixels, in_memory, mapped
 from solver.io.read.options import LoadOptions
 from solver.io.read.quality_flags import mission_flags
+from solver.io.read.stamp_tables import positions_in, properties_in, stamp_columns
+from solver.io.read.wcs import celestial_wcs, has_lookup_tables
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _UNCERTAINTIES = {"VarianceUncertainty": "variance", "InverseVariance": "inverse variance"}
-# x, y and the number of the first pixel.
-_POSITION_COLUMNS = (("XWIN_IMAGE", "YWIN_IMAGE", 1), ("X_IMAGE", "Y_IMAGE", 1), ("X", "Y", 0))
 # Finding an extension of a compressed file means decoding all before it, so small ones are read in passing.
 _SMALL = 256 * 256
 
@@ -54,20 +53,35 @@ def _images(hdus: fits.HDUList, path: Path | None, options: LoadOptions) -> list
     chosen = choose(parts, options.extension, where, "extension")
     maps, names = maps_of([part for part in parts if part not in tables]), labels(parts)
     images = []
+    # SExtractor numbers these, whatever their names.
+    planes = [part for part in parts if part not in tables]
     for part in chosen:
         label = name if len(chosen) == 1 else f"{name}[{names[part]}]"
         if part in tables:
-            columns = tables[part]
+            columns, hdu = tables[part], hdus[part.index]
+            chip = {CHIP: label, EXTENSIONS: len(tables)} if len(tables) > 1 and part.science else {}
             for column in choose(columns, options.column, where, "column"):
-                places = _positions(hdus[part.index].data, column.pixels.shape[0])
-                image = Image(label, column.pixels, maps_of(columns)[column], positions=places, stacked=True)
-                images.append(
-                    replace(image, unsorted=column.name.upper() == "VIGNET", chosen_by=("extension", "column"))
+                count = column.pixels.shape[0]
+                image = Image(
+                    label,
+                    column.pixels,
+                    maps_of(columns)[column],
+                    # A pixel file keeps its WCS with the aperture.
+                    next((each.header for each in parts if each.name == "APERTURE"), fits.Header()),
+                    positions=positions_in(hdu.data, count),
+                    stacked=True,
+                    unsorted=column.name.upper() == "VIGNET",
+                    chosen_by=("extension", "column"),
+                    properties=properties_in(hdu, count) | checked_properties(chip, count),
                 )
+                images.append(image)
         else:
-            images.append(
-                Image(label, part.pixels, maps[part], part.header, path and path.absolute(), chosen_by=("extension",))
+            image = Image(
+                label, part.pixels, maps[part], part.header, path and path.absolute(), chosen_by=("extension",)
             )
+            # An open list has no file from which to read HST's distortion tables later.
+            wcs = celestial_wcs(part.header, hdus) if path is None and has_lookup_tables(part.header) else None
+            images.append(replace(image, place=(planes.index(part) + 1, len(planes)), given_wcs=wcs))
     return images
 
 
@@ -86,13 +100,30 @@ def _scan(hdus: Iterable[Any], path: Path | None) -> tuple[list[Part], dict[Part
             room -= size if size <= _SMALL else 0
             pixels = _pixels(hdu, index, path, at_once=size <= _SMALL and room > 0).squeezed()
             role = _UNCERTAINTIES.get(keyword(header, "UTYPE"))
-            parts.append(Part(name, index, pixels, version, header, mission_flags(header, primary), role))
-        elif isinstance(hdu, fits.BinTableHDU) and (columns := _stamp_columns(hdu, primary)):
+            parts.append(
+                Part(name, index, pixels, version, _inherited(header, primary), mission_flags(header, primary), role)
+            )
+        elif isinstance(hdu, fits.BinTableHDU) and (
+            columns := stamp_columns(hdu, primary, str(path or "The HDU list"))
+        ):
             parts.append(Part(name, index, columns[0].pixels, version))
-            if any(column.name.upper() == "VIGNET" for column in columns):  # one table for each chip
+            if any(column.science for column in columns):  # a catalogue has one table for each chip
                 parts[-1] = replace(parts[-1], stated_science=True)
+            elif all(column.role for column in columns):  # such as SDSS's model of the sky
+                parts[-1] = replace(parts[-1], stated_role="other")
             tables[parts[-1]] = columns
     return parts, tables
+
+
+def _inherited(header: fits.Header, primary: fits.Header) -> fits.Header:
+    """With the primary header's cards under its own, where it says INHERIT."""
+    if keyword(header, "INHERIT") is not True or header is primary:
+        return header
+    whole = header.copy()
+    whole.extend(
+        [card for card in primary.cards if card.keyword not in header and keyword(primary, card.keyword) is not None]
+    )
+    return whole
 
 
 def _has_sides(hdu: Any) -> bool:
@@ -124,32 +155,6 @@ def _decoded(path: Path, index: int) -> Iterator[Any]:
     with open_fits(path, check=False) as hdus:
         hdu = hdus[index]
         yield hdu.section if isinstance(hdu, fits.CompImageHDU) else hdu.data
-
-
-def _stamp_columns(hdu: Any, primary: fits.Header) -> list[Part]:
-    columns = []
-    for index, column in enumerate(hdu.columns):
-        repeat = column.format.repeat
-        if repeat < MIN_SIDE**2 or column.format.format not in "LBIJKED" or column.name == "PSF_MASK":
-            continue
-        if column.dim is None and math.isqrt(repeat) ** 2 != repeat:
-            continue
-        values = hdu.data.field(index)
-        if values.ndim == 2 and column.dim is None:  # square stamps, stored flat
-            values = values.reshape(len(values), math.isqrt(repeat), math.isqrt(repeat))
-        if values.ndim >= 3 and len(values) and is_picture(values.shape[-2:]):
-            pixels = in_memory(values.reshape(-1, *values.shape[-2:]))
-            pixels = replace(pixels, blank=column.null if isinstance(column.null, int) else None)
-            columns.append(Part(column.name or "", index, pixels, bad_flags=mission_flags(hdu.header, primary)))
-    return columns
-
-
-def _positions(table: Any, count: int) -> Array | None:
-    names = [name.upper() for name in table.names]
-    for x, y, first in _POSITION_COLUMNS:
-        if x in names and y in names and table[x].dtype.kind in "fiu" and table[x].size == table[y].size == count:
-            return np.column_stack([np.ravel(table[y]), np.ravel(table[x])]).astype(float) - first
-    return None
 
 
 def _contents(hdus: fits.HDUList) -> str:

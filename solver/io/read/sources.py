@@ -1,6 +1,7 @@
 """From whatever the user gave to a list of images, with the maps that go with them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from solver.base.ambiguity import AmbiguousInput
+from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.data.stamps import Stamps
-from solver.io.files.guard import check_readable
+from solver.io.files.guard import check_readable, first_bytes
 from solver.io.files.stamp_file import open_stamps, saved_content
 from solver.io.read.images import Image, Map
 from solver.io.read.lazy_array import in_memory
@@ -20,10 +23,23 @@ from solver.io.read.options import MAP_OPTIONS, LoadOptions
 from solver.io.read.quality_flags import EVERY_FLAG
 from solver.io.read.read_arrays import read_npy, read_npz, read_object, read_tiff
 from solver.io.read.read_fits import fits_parts, read_fits
+from solver.io.read.read_pictures import read_picture
+from solver.io.read.read_trees import read_asdf, read_hdf5
 
 _FITS_SUFFIXES = (".fits", ".fit", ".fts", ".cat", ".ldac")
-_READERS = {".npy": read_npy, ".npz": read_npz, ".tif": read_tiff, ".tiff": read_tiff}
-SUFFIXES = (*_FITS_SUFFIXES, *(s + z for s in _FITS_SUFFIXES[:3] for z in (".gz", ".bz2")), ".fz", *_READERS)
+_OTHER_SUFFIXES = (".npy", ".npz", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".h5", ".hdf5", ".asdf")
+SUFFIXES = (*_FITS_SUFFIXES, *(s + z for s in _FITS_SUFFIXES[:3] for z in (".gz", ".bz2")), ".fz", *_OTHER_SUFFIXES)
+# A file's format is told by how it starts, since its name may say anything.
+_READERS: dict[tuple[bytes, ...], Callable[[Path, LoadOptions], list[Image]]] = {
+    (b"SIMPLE", b"\x1f\x8b", b"BZh", b"\xfd7z"): read_fits,
+    (b"\x93NUMPY",): read_npy,
+    (b"PK",): read_npz,
+    (b"II*", b"MM\0*", b"II+", b"MM\0+"): read_tiff,
+    (b"\x89PNG", b"\xff\xd8\xff"): read_picture,
+    (b"\x89HDF",): read_hdf5,
+    (b"#ASDF",): read_asdf,
+}
+_PICTURES = (".png", ".jpg", ".jpeg")
 
 STAR_LIST_SUFFIXES = (".csv", ".ecsv", ".reg", ".tsv", ".txt")
 
@@ -55,19 +71,38 @@ def saved_stamps(sources: list[Any]) -> Stamps | None:
     return open_stamps(first) if isinstance(first, Path) and saved_content(first) in ("stamps", "result") else None
 
 
-def read_images(sources: list[Any], options: LoadOptions) -> list[Image]:
-    """The images of all sources, with their own maps, those of files beside them, and those of the options."""
+def read_images(sources: list[Any], options: LoadOptions, *, skipping: bool = True) -> list[Image]:
+    """The images of all sources, with their own maps, those of files beside them, and those of the options.
+
+    With `skipping`, a file that cannot be read is passed over with a warning, if others can.
+    """
     beside = map_files(sources)
     taken = {path for maps in beside.values() for _, path in maps}
-    images = []
+    # Whatever the user matched to the images by their order would slip.
+    skipping &= options.stars is None and all(getattr(options, name) is None for name in MAP_OPTIONS)
+    images: list[Image] = []
+    failures: list[InputError] = []
     for number, source in enumerate(sources):
         if isinstance(source, Path) and source in taken:
             continue
-        found = _read(source, "image" if len(sources) == 1 else f"image {number}", options)
+        try:
+            found = _read(source, "image" if len(sources) == 1 else f"image {number}", options)
+        except InputError as error:
+            if not (skipping and isinstance(source, Path) and source.exists()) or isinstance(error, AmbiguousInput):
+                raise
+            failures.append(error)
+            continue
         found = [replace(image, maps=with_bad_flags(image.maps, options.bad_flags)) for image in found]
         files = beside.get(source, []) if isinstance(source, Path) else []
         images += with_maps(
             found, [_read_maps(path, role, beside=True) for role, path in files], options.bad_flags, overruling=False
+        )
+    if failures and not images:
+        raise failures[0]
+    if failures:
+        count = f"{len(failures)} of the {len(sources)} files {'was' if len(failures) == 1 else 'were'} skipped"
+        images[0] = replace(
+            images[0], warnings=(*images[0].warnings, Doubt(f"{count}: {failures[0]}", "files_skipped"))
         )
     given = [(role, getattr(options, name)) for name, role in MAP_OPTIONS.items()]
     maps = [_read_maps(source, role, beside=False) for role, source in given if source is not None]
@@ -113,14 +148,26 @@ def _read(source: Any, name: str, options: LoadOptions) -> list[Image]:
         raise InputError(f"{source} is a saved field, not star images; open it in the window, or with open_field.")
     if source.suffix.lower() in STAR_LIST_SUFFIXES:
         raise InputError(f"{source} is text, not an image; if it is a star list, give it as {option('stars')}.")
-    return _READERS.get(source.suffix.lower(), read_fits)(source, options)
+    return _reader_for(source)(source, options)
+
+
+def _reader_for(path: Path) -> Callable[[Path, LoadOptions], list[Image]]:
+    start = first_bytes(path)
+    for marks, reader in _READERS.items():
+        if start.startswith(marks):
+            return reader
+    if path.suffix.lower() in (".h5", ".hdf5"):  # its mark may follow a block of the user's own
+        return read_hdf5
+    raise InputError(
+        f"{path} is not in a format that can be read; give FITS, .npy, .npz, TIFF, PNG, JPEG, HDF5 or ASDF."
+    )
 
 
 def _read_maps(given: Any, role: str, *, beside: bool) -> list[Map]:
     """A file `beside` the data may be a mission's flags. The user's own mask is bad wherever it is not zero."""
     maps = []
     for source in list_sources(given):
-        if not isinstance(source, Path) or source.suffix.lower() in _READERS:
+        if not isinstance(source, Path) or _reader_for(source) is not read_fits:
             maps += [Map(role, image.pixels) for image in _read(source, "map", LoadOptions())]
             continue
         if not (parts := fits_parts(source)):
@@ -144,6 +191,8 @@ def _folder_files(folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder} cannot be listed ({error.strerror}); check its permissions.") from error
     files = [path for path in files if saved_content(path) not in ("result", "psf", "field")]
+    # Pictures beside other images are previews and plots.
+    files = [path for path in files if path.suffix.lower() not in _PICTURES] or files
     if not files:
-        raise InputError(f"The folder {folder} holds no FITS, .npy, .npz or TIFF images; choose another.")
+        raise InputError(f"The folder {folder} holds no images that can be read; choose another.")
     return sorted(files, key=lambda path: (re.sub(r"\d+", lambda n: n[0].zfill(20), path.name.lower()), path.name))

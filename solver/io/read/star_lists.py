@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,11 @@ from astropy.io import fits
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError
-from solver.base.quiet import quietly_alone
 from solver.io.files.fits_file import open_fits
-from solver.io.files.guard import check_claim, check_readable, reading
+from solver.io.files.guard import check_claim, check_readable
 from solver.io.files.text_tables import DELIMITERS, as_number, bare_rows, read_lines, split_rows, ungrouped
 from solver.io.read.read_arrays import npy_pixels
+from solver.io.read.regions import read_regions
 
 # Column names in lower case without punctuation, and the number of the first pixel where the names tell it.
 _PIXEL_COLUMNS = (
@@ -49,12 +49,16 @@ class StarList:
         xy: (n, 2) pixel positions as written, or None.
         origin: The number of their first pixel, where the format tells it.
         sky: A `SkyCoord`, or None.
+        extensions: The image extension of each star, from 1, where the list tells it.
+        physical: True for a position in DS9's physical system, where the list may have such.
     """
 
     name: str
     xy: Array | None = None
     origin: int | None = None
     sky: Any = None
+    extensions: Array | None = None
+    physical: Array | None = None
 
     def pixels(self, origin: int | None) -> Array:
         """(row, column) from 0. `origin` overrules the format's own."""
@@ -82,14 +86,25 @@ def read_star_list(path: Path) -> StarList:
     if start == b"SIMPLE" or start.startswith(b"\x1f\x8b"):
         with open_fits(path) as hdus:
             tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-            for hdu in tables:
-                if _columns(hdu.columns.names):
-                    return from_table(hdu.data, hdu.columns.names, [c.unit for c in hdu.columns], str(path))
-        raise _no_columns(str(path))
+            tables = [hdu for hdu in tables if _columns(hdu.columns.names)]
+            if not tables:
+                raise _no_columns(str(path))
+            # SExtractor writes a table for each chip.
+            chips = [
+                hdu for hdu in tables if (hdu.name, hdu.columns.names) == (tables[0].name, tables[0].columns.names)
+            ]
+            names, units = chips[0].columns.names, [column.unit for column in chips[0].columns]
+            wanted = (names[index] for index in _columns(names).values())
+            listed = from_table(
+                {name: np.concatenate([hdu.data[name] for hdu in chips]) for name in wanted}, names, units, str(path)
+            )
+            numbers = np.repeat(np.arange(len(chips)) + 1, [len(hdu.data) for hdu in chips])
+        return replace(listed, extensions=numbers) if len(chips) > 1 and listed.extensions is None else listed
     lines = read_lines(path)
     opening = next((line.strip() for line in lines if line.strip()), "")
     if path.suffix.lower() == ".reg" or opening.startswith("# Region file"):
-        return _regions(lines, path)
+        xy, physical, sky = read_regions(lines, path)
+        return StarList(str(path), xy, 1, sky, physical=physical)
     return _text_table(lines, path)
 
 
@@ -114,7 +129,7 @@ def _columns(names: Sequence[str]) -> dict[str, int]:
     for wanted, pairs in ((("x", "y"), _PIXEL_COLUMNS), (("ra", "dec"), _SKY_COLUMNS)):
         if pair := next((pair for pair in pairs if pair[0] in keys and pair[1] in keys), None):
             found |= {wanted[0]: keys.index(pair[0]), wanted[1]: keys.index(pair[1])}
-    return found
+    return found | ({"extension": keys.index("extnumber")} if found and "extnumber" in keys else {})
 
 
 def _no_columns(where: str) -> InputError:
@@ -188,7 +203,7 @@ def _parsed(
         from astropy.coordinates import SkyCoord
 
         sky = SkyCoord(values["ra"], values["dec"], unit="deg")
-    return StarList(where, xy, origin, sky)
+    return StarList(where, xy, origin, sky, values.get("extension"))
 
 
 def _value(cell: str, key: str, unit: str, place: str) -> float:
@@ -205,25 +220,12 @@ def _value(cell: str, key: str, unit: str, place: str) -> float:
             in_hours = key == "ra" and parts[3][0] not in "d\N{DEGREE SIGN}"
             value *= (-1 if parts[1] == "-" else 1) * (15 if in_hours else 1)
     if value is None or not abs(value) <= {"ra": 360, "dec": 90}.get(key, 1e9):
-        wanted = "a number of pixels" if key in ("x", "y") else "degrees, or the form 12:34:56.7"
+        wanted = (
+            "a number of pixels"
+            if key in ("x", "y")
+            else "a number"
+            if key == "extension"
+            else "degrees, or the form 12:34:56.7"
+        )
         raise InputError(f"{place} has {cell[:40]!r} for {key}; give {wanted}.")
     return float(value)
-
-
-def _regions(lines: list[str], path: Path) -> StarList:
-    from astropy.coordinates import SkyCoord
-    from regions import Regions
-
-    # DS9's physical coordinates are its image coordinates unless the frame is binned, and are its default.
-    text = re.sub(r"(?im)^\s*physical\b", "image", "\n".join(["image", *(line.strip() for line in lines)]))
-    with reading(path, "a DS9 region file"), quietly_alone() as remarks:
-        regions = Regions.parse(text, format="ds9")
-        centres = [region.center for region in regions if hasattr(region, "center") and region.meta.get("include", 1)]
-    if unread := [remark for remark in remarks if "skipping" in remark]:
-        raise InputError(f"{path} has a region that cannot be read ({unread[0][:120].rstrip('.')}); mend or remove it.")
-    on_sky = [centre.icrs for centre in centres if isinstance(centre, SkyCoord)]
-    if not centres or 0 < len(on_sky) < len(centres):
-        raise InputError(f"{path} must mark stars with points or circles, either all in pixels or all on the sky.")
-    if on_sky:
-        return StarList(str(path), sky=SkyCoord([c.ra.deg for c in on_sky], [c.dec.deg for c in on_sky], unit="deg"))
-    return StarList(str(path), np.array([centre.xy for centre in centres], float) + 1, origin=1)

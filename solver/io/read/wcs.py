@@ -1,5 +1,6 @@
 """Sky coordinates and the pixel scale of an image."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,11 @@ _SCALE_KEYWORDS = ("PIXSCALE", "PIXELSCL", "PIXSCAL1")
 _LOOKUP_KEYWORDS = ("CPDIS1", "D2IMDIS1")
 
 
-def celestial_wcs(header: fits.Header, path: Path | None) -> Any:
+def has_lookup_tables(header: fits.Header) -> bool:
+    return any(name in header for name in _LOOKUP_KEYWORDS)
+
+
+def celestial_wcs(header: fits.Header, source: Path | fits.HDUList | None) -> Any:
     """The header's `astropy.wcs.WCS` of the sky, or None where it has none that works."""
     if keyword(header, "CTYPE1") is None:
         return None
@@ -22,8 +27,10 @@ def celestial_wcs(header: fits.Header, path: Path | None) -> Any:
 
     try:
         with quietly_alone():
-            if path is not None and any(name in header for name in _LOOKUP_KEYWORDS):
-                with open_fits(path) as hdus:  # HST keeps its distortion tables in other extensions
+            if source is not None and has_lookup_tables(header):
+                with (
+                    open_fits(source) if isinstance(source, Path) else nullcontext(source) as hdus
+                ):  # HST keeps its distortion tables in other extensions
                     wcs = WCS(header, hdus, naxis=2)
             else:
                 wcs = WCS(header, naxis=2)

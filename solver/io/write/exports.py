@@ -9,6 +9,7 @@ from astropy.io import fits
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.data.properties import EXTENSIONS
 from solver.fit import Fit
 from solver.io.files.atomic import atomic_path
 from solver.io.files.fits_file import write_fits
@@ -39,7 +40,7 @@ def to_galsim(result: Fit) -> Any:
 
 
 def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a PSFEx model that is constant over the field."""
+    """Write a PSFEx model that is constant over the field, once for each image extension of the stars' file."""
     upsampling, (rows, columns) = result.settings.upsampling, result.psf.shape
     image = (result.psf * upsampling**2).astype(np.float32)
     mask = fits.Column("PSF_MASK", f"{image.size}E", dim=f"({columns}, {rows}, 1)", array=image[None, None])
@@ -60,7 +61,8 @@ def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
         **{"PSFNAXIS": 3, "PSFAXIS1": columns, "PSFAXIS2": rows, "PSFAXIS3": 1},
     }
     table.header.update(cards)
-    write_fits([fits.PrimaryHDU(), table], path, overwrite=overwrite)
+    copies = int(np.nanmax(result.stamps.properties.get(EXTENSIONS, 1)))
+    write_fits([fits.PrimaryHDU(), *(table.copy() for _ in range(copies))], path, overwrite=overwrite)
 
 
 def save_image(result: Fit, path: str | PathLike[str], *, sampling: str = "fine", overwrite: bool = False) -> None:

@@ -35,7 +35,7 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
         "RESIDUALS": result.residuals,
         "SIGMA": estimates.sigma,
         "PIXEL_FLAGS": estimates.flags,
-    }
+    } | ({} if estimates.neighbours is None else {"NEIGHBOURS": estimates.neighbours})
     columns = {name: getattr(estimates, field) for field, name in _COLUMNS.items()}
     for field, (y, x) in _PAIRS.items():
         columns[y], columns[x] = getattr(estimates, field).T
@@ -77,6 +77,7 @@ def read_fit(path: str | PathLike[str]) -> Fit:
             estimates=Estimates(
                 reasons=tuple(map(str, notes["reasons"])),
                 flags=read_only(native(hdus["PIXEL_FLAGS"])),
+                neighbours=read_only(native(hdus["NEIGHBOURS"])) if "NEIGHBOURS" in hdus else None,
                 sigma=read_only(native(hdus["SIGMA"])),
                 **{field: read_only(np.array(values, float)) for field, values in arrays.items()},
             ),

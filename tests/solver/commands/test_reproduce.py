@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import solver
-from solver.commands.reproduce import as_command, as_python
+from solver.commands.reproduce import as_command, as_python, join_for_windows
 from sprite_gui.app.dispatcher import main
 from tests.solver.io.scenes import cube, frame, write
 
@@ -63,3 +63,8 @@ def test_stars_removed_from_frames(count, stars):
 def test_stamps_from_no_file_are_explained():
     with pytest.raises(solver.InputError, match="save the result"):
         as_command([], {}, solver.Stamps(cube()), SETTINGS)
+
+
+def test_windows_shells_get_quotes_round_their_own_characters():
+    words = ["sprite", r"C:\R&D\a.fits", "--column=a|b", "my stars\\", "--kappa=3"]
+    assert join_for_windows(words) == r'sprite "C:\R&D\a.fits" "--column=a|b" "my stars\\" --kappa=3'

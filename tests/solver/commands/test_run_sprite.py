@@ -32,7 +32,7 @@ def solves(monkeypatch):
 def test_flags_become_settings(stars, solves):
     assert main([*["-r3", "-i", "2", "-R", "0", "-n", "3", "-dp", "-e", "1", "-I", "5"], stars, "out", "."]) == 0
     ((stamps, settings),) = solves
-    counts = {"upsampling": 3, "kappa": 3, "iterations": 2, "reweightings": 0, "scales": 3, "realisations": 5}
+    counts = {"upsampling": 3, "kappa": 3, "iterations": 2, "reweightings": 0, "scales": 2, "realisations": 5}
     assert settings == solver.Settings.paper(
         dictionary="wavelet79", sparsity=False, positivity=False, noise_levels="simulation", **counts
     )
@@ -45,7 +45,7 @@ def test_given_shifts_and_weights_and_the_extra_files(stars, solves):
     np.savetxt("s.txt", shifts, header="x y", encoding="utf-16")
     np.savetxt("v.txt", np.arange(1, 9))
     assert main(["-FNW", "-i", "2", "-S", "s.txt", "-V", "v.txt", "-w", "left.fits", stars, "a.fits", "out"]) == 0
-    assert solves[0][0].weights.tolist() == list(range(1, 9))
+    assert solves[0][0].weights.tolist() == [k**2 for k in range(1, 9)]
     assert_allclose(np.loadtxt("out/shift.txt"), 2 * shifts, atol=1e-8)
     assert_allclose(np.loadtxt("out/centroids.txt"), centres()[:, ::-1], atol=0.05)
     assert_allclose(np.loadtxt("out/flux.txt"), cube().sum(axis=(1, 2)), rtol=0.1)

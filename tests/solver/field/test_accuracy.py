@@ -104,7 +104,9 @@ def test_nodes_in_an_empty_half_are_flagged_and_never_invented(tmp_path):
     again = solver.open_field(tmp_path / "half.fits")
     assert np.isnan(again.table["fwhm"][2::3]).all()
     assert again.maps[0].nodes[5].flag == one.nodes[5].flag
-    assert not again.maps[0].to_photutils().data[2::3].any()
+    # A plane of zeros would raise photutils' fluxes, so a flagged node lends its neighbour's PSF.
+    planes = again.maps[0].to_photutils().data
+    np.testing.assert_array_equal(planes[2::3], planes[1::3])
 
 
 @pytest.mark.parametrize("count", [30, 200, 2000])

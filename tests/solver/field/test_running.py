@@ -126,7 +126,7 @@ def test_losing_a_cluster_worker_changes_nothing(frames, field):
 
 def test_listed_stars_are_cut_without_reading_the_rest():
     class Watched:
-        data, read = star_frame(), 0
+        data, read = np.tile(star_frame(), (8, 8)), 0
         shape, dtype, ndim = data.shape, data.dtype, 2
 
         def __getitem__(self, window):
@@ -136,7 +136,8 @@ def test_listed_stars_are_cut_without_reading_the_rest():
     frame = Watched()
     (chip,), _ = open_chips(frame, {"stars": [(20, 20), (60, 100)], "size": 15, "kind": "frame"})
     assert len(chip.cut()) == 2
-    assert 0 < frame.read <= 2 * 23**2
+    # Each stamp with its border of sky, and one patch that shows whether the frame is a colour mosaic.
+    assert 0 < frame.read <= 2 * 29**2 + 512**2 < frame.data.size / 10
 
 
 def test_stamps_cut_from_two_frames_give_two_chips(frames):

@@ -68,7 +68,10 @@ def run_sextractor(folder, image, columns, options):
     program = shutil.which("source-extractor") or shutil.which("sex")
     if program is None:
         pytest.skip("SExtractor is not installed")
-    fits.writeto(folder / "a.fits", image)
+    if isinstance(image, np.ndarray):
+        fits.writeto(folder / "a.fits", image)
+    else:
+        shutil.copy(image, folder / "a.fits")
     (folder / "a.param").write_text("\n".join(columns.split()))
     common = "a.fits -PARAMETERS_NAME a.param -FILTER N -DETECT_THRESH 10 -CATALOG_NAME a.cat -SATUR_LEVEL 1e9"
     subprocess.run([program, *common.split(), *options.split()], cwd=folder, check=True, capture_output=True)

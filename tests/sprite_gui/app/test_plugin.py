@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QLabel
 import solver
 import sprite_gui
 from sprite_gui.app import launch
+from sprite_gui.app.plugin import write_image
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.samples import SAMPLES
 from sprite_gui.tools import Tool
@@ -158,3 +159,9 @@ def test_view_with_no_display_is_an_error_and_not_a_crash(stars, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     with pytest.raises(solver.InputError, match="no display"):
         sprite_gui.view(stars)
+
+
+def test_the_writer_takes_half_precision(tmp_path):
+    image = np.arange(12, dtype=np.float16).reshape(3, 4) / 8
+    write_image(str(tmp_path / "a.fits"), image, {})
+    np.testing.assert_array_equal(fits.getdata(tmp_path / "a.fits"), image)

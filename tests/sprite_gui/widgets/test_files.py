@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from astropy.io import fits
+from qtpy.QtCore import QPointF
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 import solver
+from solver.io.find import detection, star_finding
 from sprite_gui.saving import EXPORTS
+from tests.solver.io import scenes
 
 
 @pytest.fixture
@@ -127,6 +130,26 @@ def test_the_stars_of_a_frame_can_be_removed_and_added(user, frame):
     user.layers["Stars"].add(places[0])
     user.wait()
     np.testing.assert_allclose(user.state.stamps.positions, places[:1])
+
+
+def test_a_box_on_the_size_plot_chooses_the_stars(user, monkeypatch):
+    searches = []
+    monkeypatch.setattr(star_finding, "detect", lambda image: searches.append(image) or detection.detect(image))
+    user.open(scenes.frame()[0])
+    assert len(searches) == 1
+    view = user.bench.canvas.current
+    plot, fluxes = view.plots.sizes, np.sort(view.field.candidates.flux[view.field.is_chosen])
+    user.bench.plots.setParent(None)
+    user.qtbot.addWidget(user.bench.plots)
+    user.bench.plots.resize(900, 300)
+    user.bench.plots.show()
+    user.wait()
+    gap = np.diff(np.log(fluxes)).argmax()
+    corners = [(np.log10(fluxes[gap : gap + 2].mean()), 1), (np.log10(fluxes[-1]) + 0.02, 5)]
+    user.drag_widget(
+        plot.viewport(), *(plot.mapFromScene(view.plots.picker.mapViewToScene(QPointF(*c))) for c in corners)
+    )
+    assert len(user.state.stamps) == len(user.layers["Stars"].data) == 19 - gap
 
 
 def test_a_dropped_star_list_asks_for_its_origin(user, frame, tmp_path):

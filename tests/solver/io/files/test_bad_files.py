@@ -34,7 +34,11 @@ def test_empty_cut_and_foreign_files(suffix, tmp_path):
     path = tmp_path / f"bad.{suffix}"
     with pytest.raises(solver.InputError, match="does not exist"):
         solver.load(path)
-    for content, cause in ((b"", "is empty"), (whole[: len(whole) // 2], "truncated"), (b"<html>" * 900, "or not a")):
+    for content, cause in (
+        (b"", "is empty"),
+        (whole[: len(whole) // 2], "truncated"),
+        (b"<html>" * 900, "not in a format"),
+    ):
         path.write_bytes(content)
         with pytest.raises(solver.InputError, match=f"{re.escape(path.name)}.*{cause}"):
             solver.load(path)
@@ -85,7 +89,7 @@ def test_nothing_is_unpickled(name, save, tmp_path):
 
 
 CAPPED = """
-import resource, sys, solver, tifffile
+import resource, sys, solver.io.load, tifffile
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)
 for path in sys.argv[1:]:

@@ -49,9 +49,9 @@ def test_each_impostor_is_passed_over_for_its_reason():
     image, places = frame(grid=(5, 6))
     shape, between = image.shape, places + 17
     image += 2e4 * star(shape, between[0], 5)
-    image += 5e3 * star(shape, between[2], (1.2, 3.2))
+    image += 5e3 * star(shape, between[2], (1.4, 2.8))
     image[tuple(between[4].astype(int))] += 5e3
-    image += 5e3 * (star(shape, between[12]) + star(shape, between[12] + 5))
+    image += 5e3 * (star(shape, between[12]) + 3 * star(shape, between[12] + 4))
     image += 5e3 * star(shape, (2.0, 50.0))
     image[tuple(places[28].round().astype(int))] = np.nan
     image = np.minimum(image + 1e6 * star(shape, between[14]), 2e4)
@@ -67,7 +67,9 @@ def test_each_impostor_is_passed_over_for_its_reason():
     }
     for reason, place in expected.items():
         assert found.reasons[distances(found.positions, [place]).argmin()] == reason
-    assert found.accepted.sum() >= 25 and distances(found.positions[found.accepted], places).max() < 0.1
+    # The brighter of the pair is a good star, once its neighbour is subtracted.
+    stars = [*places, between[12] + 4]
+    assert found.accepted.sum() >= 25 and distances(found.positions[found.accepted], stars).max() < 0.1
 
 
 def test_a_crowded_field_on_structured_sky():

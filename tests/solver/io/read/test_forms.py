@@ -144,7 +144,7 @@ def test_sextractor_catalogue_of_two_chips(tmp_path):
 @pytest.mark.parametrize(
     ("cards", "names", "bad", "harmless"),
     [
-        ({"TELESCOP": "HST", "INSTRUME": "WFC3"}, ("SCI", "ERR", "DQ"), [4, 16, 256, 4096, 8192], [8, 32, 64]),
+        ({"TELESCOP": "HST", "INSTRUME": "WFC3"}, ("SCI", "ERR", "DQ"), [4, 16, 32, 256, 4096, 8192], [8, 64]),
         ({"TELESCOP": "HST", "INSTRUME": "WFPC2"}, ("SCI", "ERR", "DQ"), [8], [256, 1024]),
         ({"TELESCOP": "JWST"}, ("SCI", "ERR", "DQ"), [1, 2, 2**31 + 1], [4, 2**31]),
         ({}, ("1-1.E.SCI", "1-1.E.RMS", "1-1.E.FLG"), [1, 9], [2**18, 2**24]),

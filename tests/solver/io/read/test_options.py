@@ -79,6 +79,7 @@ def test_no_option_is_dropped(name, kind, tmp_path):
         "origin": 1,
         "size": 11,
         "max_stars": 3,
+        "colour": "red",
     }[name]
     try:
         changed = solver.load(source, **{name: value})

@@ -1,0 +1,72 @@
+"""A colour camera's mosaic, in which each pixel of a 2 x 2 block sees one colour."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.base.arrays import finite_median, mad_sigma
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError, option
+from solver.io.files.fits_file import keyword
+from solver.io.read.images import Image
+
+_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+_SAMPLED_SIDE = 512
+# In sigmas of their difference, and of one pixel: how far the sky of red or blue must lie from that of green.
+_SIGNIFICANCE, _CONTRAST = 8.0, 0.5
+
+
+def with_one_colour(frame: Image, colour: str | None) -> Image:
+    """The frame with the pixels of the other colours left out, if it is a mosaic. Green has twice as many."""
+    if colour == "all":
+        return frame
+    stated, green = _stated_pattern(frame), _green_diagonal(frame)
+    if stated is None and green is None:
+        return frame
+    if stated is None and colour in ("red", "blue"):
+        raise InputError(
+            f"{frame.name} has no BAYERPAT card to tell red from blue, so {option('colour')} can only be green or all."
+        )
+    pattern = stated or ("GRBG" if green == 0 else "RGGB")
+    if green is not None and (pattern[0] == "G") != (green == 0):
+        pattern = pattern[2:] + pattern[:2]  # the card describes the rows in the other order
+    colour = colour or "green"
+    sites = tuple(divmod(k, 2) for k, letter in enumerate(pattern) if letter == colour[0].upper())
+    note = Doubt(
+        f"{frame.name} is a colour camera's Bayer mosaic, so this is the PSF of its {colour} pixels alone; "
+        "the option colour chooses others.",
+        "one_colour",
+    )
+    return replace(frame, colour_sites=sites, warnings=(*frame.warnings, note))
+
+
+def _stated_pattern(frame: Image) -> str | None:
+    pattern = str(keyword(frame.header, "BAYERPAT") or keyword(frame.header, "COLORTYP", "")).strip().upper()
+    if pattern not in _PATTERNS:
+        return None
+    offsets = [
+        value if isinstance(value := keyword(frame.header, name), int) else 0 for name in ("YBAYROFF", "XBAYROFF")
+    ]
+    return "".join(np.roll(np.reshape(list(pattern), (2, 2)), offsets, axis=(0, 1)).ravel())
+
+
+def _green_diagonal(frame: Image) -> int | None:
+    """0 if the sky shows green at the first pixel, 1 if at the second, and None if it shows no mosaic."""
+    starts = (max(side - _SAMPLED_SIDE, 0) // 4 * 2 for side in frame.shape)
+    part = frame.pixels[tuple(slice(start, start + _SAMPLED_SIDE) for start in starts)]
+    rows, columns = (side // 2 * 2 for side in part.shape)
+    if min(rows, columns) < 40:
+        return None
+    sites = np.array([part[i:rows:2, j:columns:2].ravel() for i, j in np.ndindex(2, 2)])
+    # Against the block's mean, so that neither stars nor a sloping sky count.
+    with np.errstate(invalid="ignore", over="ignore"):
+        sites -= sites.mean(axis=0)
+    levels, noise = finite_median(sites), float(mad_sigma(sites).mean())
+    least = max(_CONTRAST * noise, _SIGNIFICANCE * 2 * noise / np.sqrt(sites.shape[1]))
+    for diagonal, (one, other, *rest) in enumerate((levels[[0, 3, 1, 2]], levels[[1, 2, 0, 3]])):
+        contrast = np.abs(np.array(rest) - (one + other) / 2)
+        # Stripes along rows or columns, or a plane, leave the other two alike or opposite.
+        is_plane = abs(sum(rest) - one - other) < 0.2 * contrast.max()
+        if contrast.max() > least and abs(one - other) < 0.2 * contrast.max() and not is_plane:
+            return diagonal
+    return None

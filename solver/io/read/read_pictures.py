@@ -1,0 +1,53 @@
+"""PNG and JPEG pictures. Their first row is row 0, so the window shows them upside down."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from solver.base.doubt import Doubt
+from solver.io.files.guard import check_claim, reading
+from solver.io.read.images import Image
+from solver.io.read.lazy_array import Pixels, in_memory
+from solver.io.read.options import LoadOptions
+
+_CHANNELS = {"red": 0, "green": 1, "blue": 2}
+
+
+def read_picture(path: Path, options: LoadOptions) -> list[Image]:
+    import PIL.Image
+
+    with reading(path, "a PNG or JPEG picture"), PIL.Image.open(path, formats=("PNG", "JPEG")) as picture:
+        check_claim(picture.size, str(path))
+        mode = picture.mode
+        plain = picture if mode.startswith(("I", "F")) else picture.convert("L" if mode in ("1", "L", "LA") else "RGB")
+        plain.load()
+        values, is_lossy = np.asarray(plain), picture.format != "PNG"
+    image = (
+        Image(path.name, in_memory(values)) if values.ndim == 2 else one_channel(path.name, in_memory(values), options)
+    )
+    return [with_depth_warning(image, values.dtype, is_lossy=is_lossy)]
+
+
+def one_channel(name: str, pixels: Pixels, options: LoadOptions) -> Image:
+    """Of a picture whose last axis holds red, green and blue."""
+    if options.colour == "all":
+        return Image(name, in_memory(pixels[()][..., :3].sum(axis=-1)), chosen_by=("colour",))
+    colour = options.colour or "green"
+    note = Doubt(
+        f"{name} is a colour picture, so this is the PSF of its {colour}; the option colour chooses another.",
+        "one_colour",
+    )
+    return Image(name, pixels.plane(-1, _CHANNELS[colour]), chosen_by=("colour",), warnings=(note,))
+
+
+def with_depth_warning(image: Image, dtype: np.dtype, *, is_lossy: bool = False) -> Image:
+    if not is_lossy and dtype.itemsize > 1:
+        return image
+    fault = "is compressed with loss and has" if is_lossy else "has"
+    note = Doubt(
+        f"{image.name} {fault} only 8 bits a pixel, and such pictures are seldom linear in the light, so the PSF's "
+        "core and wings may be wrong; use the camera's raw or FITS file.",
+        "picture",
+    )
+    return replace(image, warnings=(*image.warnings, note))
