@@ -57,7 +57,7 @@ def trust(workbench):
 
 def history(workbench):
     load(workbench, "paper_10db")
-    workbench.state.settings = replace(workbench.state.settings, kappa=1)
+    workbench.state.settings = replace(workbench.state.settings, smoothing=10)
     workbench.controller.run()
     settle(workbench)
     tool(workbench, "History").baselines_button.click()
@@ -95,6 +95,7 @@ LIGHT = ("residuals", "history", "experiment")
 def take(name, folder, both_themes):
     workbench = new_window()
     workbench.viewer.window.resize(*WINDOW_SIZE)
+    workbench.controller.may_discard = lambda: True
     PICTURES[name](workbench)
     for theme in ("dark", "light") if both_themes else ("light" if name in LIGHT else "dark",):
         workbench.viewer.theme = theme

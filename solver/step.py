@@ -49,7 +49,10 @@ class Step:
     def result(self) -> Result:
         """The result if the solve ended here."""
         stamps, settings, psf = self._stamps, self._settings, self.psf
-        estimates = replace(self.estimates, fluxes=self.estimates.fluxes * (self._image.max() / psf.max()))
+        fluxes = self.estimates.fluxes * (self._image.max() / psf.max())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            snr = fluxes * settings.upsampling * np.linalg.norm(psf) / self.estimates.noise
+        estimates = replace(self.estimates, fluxes=fluxes, snr=snr)
         placed = np.isfinite(estimates.centres).all(axis=1)
         sampling = Sampling(
             estimates.centres[placed], stamps.data.shape[1:], settings.upsampling, settings.kernel_radius

@@ -1,11 +1,13 @@
 """Whose fault the residuals are: the PSF's, the stars' or the error maps'."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
+from solver.checks.residuals import median_chi_squared
 from solver.data.estimates import PixelFlag
 from solver.data.settings import PAPER_PRESET, Settings
 from solver.fit import Fit
@@ -22,12 +24,12 @@ MOST_STARS = 400
 def misfit_doubts(result: Fit, best: Stars, *, is_aliased: bool) -> Iterator[Doubt]:
     """At most one warning, since each cause would also look like those after it."""
     residuals = np.where(np.isnan(best.light), np.nan, result.residuals[best.indices])
-    chi_squared = float(np.median(result.chi_squared[result.used]))
+    chi_squared = median_chi_squared(result)
     has_errors = result.stamps.errors is not None or result.stamps.noise is not None
     if (shared := shared_misfit(best, residuals)) > POOR_FIT:
         yield Doubt(
             f"The fit is poor: the stars share a residual of {shared:.0%} of the PSF, which is wrong by about that "
-            f"much; {_remedy(result.settings, is_aliased)}.",
+            f"much; {remedy(result.settings, is_aliased)[0]}.",
             "poor_fit",
         )
     elif len(best) == 1:
@@ -52,14 +54,16 @@ def misfit_doubts(result: Fit, best: Stars, *, is_aliased: bool) -> Iterator[Dou
         )
 
 
-def _remedy(settings: Settings, is_aliased: bool) -> str:
+def remedy(settings: Settings, is_aliased: bool) -> tuple[str, dict[str, Any]]:
+    """The advice for a poor fit, and the changes of settings that follow it."""
+    finer = {"upsampling": settings.upsampling + 1}
     if is_aliased:
-        return "raise the upsampling"
+        return "raise the upsampling", finer
     if any(getattr(settings, name) == value for name, value in PAPER_PRESET.items() if name != "fit_sky"):
-        return "try the default preset"
+        return "try the default preset", {name: getattr(Settings(), name) for name in PAPER_PRESET}
     if settings.smoothing > 1:
-        return "lower the smoothing"
-    return "look at the stacked residual, then raise the upsampling or leave out the brightest stars"
+        return "lower the smoothing", {"smoothing": 1.0}
+    return "look at the stacked residual, then raise the upsampling or leave out the brightest stars", finer
 
 
 def _excess(result: Fit, photon: Array | float) -> float:

@@ -11,6 +11,12 @@ _REACH, _BINS = 6, 48
 _STAMPS_AT_ONCE = 64
 
 
+def median_chi_squared(result: Fit) -> float:
+    """Over the stamps in use. This is the one figure that the window, the report and the exports give."""
+    values = result.chi_squared[result.used & np.isfinite(result.chi_squared)]
+    return float(np.median(values)) if values.size else np.nan
+
+
 def residual_histogram(result: Fit) -> tuple[Array, Array, Array]:
     """Bin edges in sigmas, the count of the fitted pixels' residuals in each bin, and that of a unit Gaussian.
 

@@ -32,7 +32,7 @@ class Estimates:
         sky: (n,) sky levels at the middle of each stamp.
         sky_slopes: (n, 2) change of the sky per row and per column.
         noise: (n,) background sigmas.
-        snr: (n,) aperture flux over its background noise.
+        snr: (n,) that flux over the error that the background's noise gives it.
         reasons: Why each stamp is left out; empty where it is used.
         flags: A `PixelFlag` for each pixel, uint8.
         sigma: The one-sigma error of each pixel under the noise model.

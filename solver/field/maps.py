@@ -56,6 +56,9 @@ class FieldMap:
     def warnings(self) -> tuple[Doubt, ...]:
         """Sentences; one that many nodes share is given once."""
         found = list(self._outline.warnings)
+        if self._outline.is_flat:
+            text = "This map predicts left-out stars no better than one constant PSF does; use one PSF for the frame."
+            found.append(Doubt(text, "flat_field"))
         if flagged := [k for k, node in enumerate(self.nodes) if node.flag]:
             found.append(
                 Doubt(

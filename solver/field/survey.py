@@ -46,6 +46,11 @@ class Outline:
     pixel_scale: float | None
     warnings: tuple[Doubt, ...]
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the map predicts left-out stars no better than one constant PSF does."""
+        return bool(self.scores[:, 1].min() > 0.99)
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:

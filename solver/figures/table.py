@@ -3,8 +3,7 @@
 import math
 from dataclasses import asdict
 
-import numpy as np
-
+from solver.checks.residuals import median_chi_squared
 from solver.data.settings import Settings
 from solver.figures.panels import Subject
 from solver.fit import Fit
@@ -46,8 +45,8 @@ def circumstances(result: Fit) -> str:
     ]
     if len(result.costs):
         sentences.append(f"{'Converged' if result.converged else 'Not converged'} after {len(result.costs)} steps.")
-    if (known := result.used & np.isfinite(result.chi_squared)).any():
-        sentences.append(f"Median chi-squared per pixel {np.median(result.chi_squared[known]):.3g}.")
+    if math.isfinite(chi_squared := median_chi_squared(result)):
+        sentences.append(f"Median chi-squared per pixel {chi_squared:.2f}.")
     sentences.append(f"Moments under a Gaussian weight with a sigma of {result.shape.weight_sigma:.3g} pixels.")
     return " ".join(sentences)
 

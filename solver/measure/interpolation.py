@@ -8,7 +8,11 @@ from solver.base.errors import InputError
 
 def sinc_matrix(positions: Array, size: int) -> Array:
     """The weights that give a line of `size` samples at each position."""
-    return np.sinc(np.subtract.outer(positions, np.arange(size)))
+    # Along a line the sine only changes sign, so one is enough for each position.
+    whole, samples = np.rint(positions).astype(int), np.arange(size)
+    offsets = np.subtract.outer(positions, samples)
+    sines = np.outer(np.sin(np.pi * (positions - whole)) / np.pi * (1 - 2 * (whole % 2)), 1 - 2 * (samples % 2))
+    return np.asarray(np.divide(sines, offsets, out=np.ones(offsets.shape), where=offsets != 0))
 
 
 def resample(image: Array, rows: Array, columns: Array) -> Array:

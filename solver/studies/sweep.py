@@ -1,4 +1,4 @@
-"""Which kappa and dictionary suit the data, judged by how well each predicts stars that were left out."""
+"""Which smoothing, kappa and dictionary suit the data, judged by how well each predicts stars that were left out."""
 
 import math
 from collections.abc import Generator, Sequence
@@ -17,6 +17,7 @@ from solver.pipeline import iterate
 from solver.result import Result
 
 KAPPAS = (0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 10.0)
+SMOOTHINGS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 MOST_FOLDS = 5
 # Once this many stars have been left out, further folds would add more time than certainty.
 ENOUGH_STARS = 100
@@ -61,7 +62,10 @@ class Sweep:
 
 
 def iterate_sweep(result: Result, kappas: Sequence[float] = KAPPAS) -> Generator[Sweep, None, Sweep]:
-    """Try each kappa, and the result's own, with each dictionary. Yields often; stop iterating to cancel."""
+    """Try each kappa, and the result's own, with each dictionary; then each smoothing, where that acts.
+
+    Yields often; stop iterating to cancel.
+    """
     settings, used = result.settings, np.flatnonzero(result.used)
     if not settings.sparsity or settings.recovery not in ("primal_dual", "forward_backward"):
         raise InputError("Kappa and the dictionary do nothing without a sparse recovery; choose a preset and run it.")
@@ -72,6 +76,8 @@ def iterate_sweep(result: Result, kappas: Sequence[float] = KAPPAS) -> Generator
         for dictionary in CHOICES["dictionary"]
         for kappa in sorted({*kappas, settings.kappa})
     )
+    if settings.first_guess == "prior":
+        candidates += tuple(replace(settings, smoothing=each) for each in SMOOTHINGS if each != settings.smoothing)
     folds = _folds(used)
     sweep = Sweep(candidates, (), np.full(len(candidates), np.nan), np.empty((0, len(candidates))))
     share = 1 / (len(candidates) * (1 + len(folds)))

@@ -44,6 +44,11 @@ class Handle:
     def viewer(self) -> napari.Viewer:
         return self._workbench.viewer
 
+    @property
+    def forms(self) -> dict[str, Any]:
+        """The window's magicgui containers, by name. Setting a widget's `value` acts as the user would."""
+        return show_workbench(self.viewer).forms
+
 
 def show_workbench(viewer: Any) -> Workbench:
     """The viewer's workbench, docked if it is not there yet."""
@@ -63,6 +68,7 @@ def new_window() -> Workbench:
         viewer = napari.Viewer(title="SPRITE", show=False)
     workbench = show_workbench(viewer)
     main = workbench.docks.main
+    workbench.canvas.make_layers_ahead()
     viewer.window.show()
     docks = {dock.objectName(): dock for dock in main.findChildren(QDockWidget)}
     if "layer controls" in docks and "layer list" in docks:

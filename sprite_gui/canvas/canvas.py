@@ -10,17 +10,15 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from sprite_gui.canvas.layers import TITLED
+from sprite_gui.canvas.layers import OWNER
+from sprite_gui.canvas.panes import GAP, PaneFrames, panes_of
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.session.state import State
 
-# Screen pixels kept free round a single image for its title and colour bar, as (rows, columns).
-MARGIN = np.array([24, 70])
 CLICK_PIXELS = 4
 SECONDS_A_TURN = 0.04
 # What is on show gets painted before hidden layers are brought up to date.
 HIDDEN_AFTER_MILLISECONDS = 30
-_DECORATED = "sprite_decorated"
 
 
 @contextmanager
@@ -33,15 +31,12 @@ def _without_collection() -> Iterator[None]:
         gc.collect = collect
 
 
-def _decorate(layer: Any, is_shown: bool) -> None:
-    """napari builds a title and colour bar even for a hidden layer, so they are switched with the view."""
-    layer.colorbar.visible = layer.name_overlay.visible = layer.metadata[_DECORATED] = is_shown
-
-
 class Canvas(QObject):
     """The views of one viewer. `changed` fires when the views, the current one or its caption may have changed."""
 
     changed = Signal()
+    # The user has asked for a view.
+    chosen = Signal()
 
     def __init__(self, viewer: ViewerModel, state: State, parent: QObject) -> None:
         super().__init__(parent)
@@ -49,8 +44,12 @@ class Canvas(QObject):
         self.state = state
         self.views: dict[str, View] = {}
         self.current: View | None = None
-        # napari's OpenGL widget, where there is a window.
+        # napari's OpenGL widget and its list of layers, where there is a window.
         self.surface: Any = None
+        self.layer_list: Any = None
+        self._frames: PaneFrames | None = None
+        # The layer that was selected before the pointer came over a pane.
+        self._selected: Any = None
         self._stale: list[View] = []
         self._steps: Iterator[None] | None = None
         self._arranged: tuple[Any, ...] = ()
@@ -62,19 +61,35 @@ class Canvas(QObject):
         self._timer.timeout.connect(self._work)
         viewer.mouse_drag_callbacks.append(self._on_mouse)
         viewer.canvas.events.size.connect(self._on_resize)
-        viewer.events.theme.connect(self._on_theme)
+        viewer.events.theme.connect(self._refresh_all)
         viewer.layers.events.removing.connect(self._claim_surface)
+        viewer.mouse_move_callbacks.append(self._on_hover)
+        viewer.events.mouse_over_canvas.connect(self._on_leave)
+        state.events.stretch.connect(self._refresh_all)
 
     @property
     def is_drawn(self) -> bool:
         """Whether every requested redraw has been made."""
         return not self._stale and self._steps is None
 
+    def attach(self, surface: Any, layer_list: Any) -> None:
+        """Take up the parts of napari's window."""
+        self.surface, self.layer_list, self._frames = surface, layer_list, PaneFrames(self.viewer, surface)
+
     def add(self, view: View) -> None:
         self.views[view.name] = view
         for name in view.redraw_on:
             self.state.events[name].connect(view.refresh)
         self.changed.emit()
+
+    def make_layers_ahead(self) -> None:
+        """For a window that is not on show yet, so that its first data and its first run do not make it pause."""
+        for view in self.views.values():
+            view.make_layers_ahead()
+            self.viewer.layers.extend(view.layers.new)
+            view.layers.begin()
+        self.viewer.layers.selection.clear()
+        self._list_layers()
 
     def remove(self, name: str) -> None:
         """Take a view away, with its layers."""
@@ -98,6 +113,7 @@ class Canvas(QObject):
     def choose(self, name: str) -> None:
         """Show a view because the user asked for it."""
         self.show(name)
+        self.chosen.emit()
         self.views[name].opened()
 
     def refresh(self, view: View) -> None:
@@ -118,6 +134,12 @@ class Canvas(QObject):
             self._is_closed = True
             self.drop_redraws()
             self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
+            self.viewer.mouse_move_callbacks.remove(self._on_hover)
+            self.viewer.events.mouse_over_canvas.disconnect(self._on_leave)
+            self.current = None
+            self._list_layers()
+            if self._frames is not None:
+                self._frames.deleteLater()
             self.viewer.canvas.events.size.disconnect(self._on_resize)
             self.viewer.layers.events.removing.disconnect(self._claim_surface)
 
@@ -147,13 +169,14 @@ class Canvas(QObject):
                 self._steps = self._redraw(view)
             if next(self._steps, True):
                 self._steps = None
+                self._list_layers()
                 self.changed.emit()
                 if self.current not in self._stale and self._stale:
                     self._timer.start(HIDDEN_AFTER_MILLISECONDS)
                     return
 
     def _redraw(self, view: View) -> Iterator[None]:
-        """Yields between the steps that are slow in napari: adding a layer, changing the grid, making a colour bar."""
+        """Yields between the steps that are slow in napari: adding a layer, and changing the grid."""
         view.layers.begin()
         # Hidden layers can be read from the console, so those that exist are kept true as well.
         is_wanted = view.is_available() and (view is self.current or bool(view.layers.all()))
@@ -167,25 +190,35 @@ class Canvas(QObject):
         for layer in view.layers.new:
             yield
             self.viewer.layers.append(layer)
-        wanted = view.layers.in_use()
         # What the user hides stays hidden until the set of layers changes.
-        if (arrangement := (view.name, *(layer.unique_id for layer in wanted))) != self._arranged:
-            for layer in list(self.viewer.layers):
-                if layer not in wanted and layer.metadata.get(_DECORATED):
-                    _decorate(layer, False)
+        if (
+            arrangement := (view.name, view.grid_shape(), *(layer.unique_id for layer in view.layers.in_use()))
+        ) != self._arranged:
             yield
             if view is not self.current:
                 return
             self._arranged = arrangement
             self._arrange(view)
-        view.settle()
+        # A redraw that is waiting may have other things to show than those just drawn.
+        if view not in self._stale:
+            view.settle()
         if focus != self._focus:
             self._focus = focus
             self._fit()
-        for layer in view.layers.in_use():
-            if layer.metadata.get(TITLED) and layer.metadata.get(_DECORATED) is not True:
-                yield
-                _decorate(layer, True)
+        if self._frames is not None:
+            stamps = self.state.stamps
+            self._frames.pixel_scale = ((stamps and stamps.pixel_scale) or 0.0) if view.is_in_pixels else None
+            self._frames.update()
+
+    def _list_layers(self) -> None:
+        """The layers of the other views are kept, since adding one is slow, but napari's list leaves them out."""
+        if self.layer_list is None:
+            return
+        wanted = [] if self.current is None else self.current.layers.in_use()
+        for row, layer in enumerate(reversed(self.viewer.layers)):
+            is_hidden = not self._is_closed and OWNER in layer.metadata and layer not in wanted
+            if is_hidden != self.layer_list.isRowHidden(row):
+                self.layer_list.setRowHidden(row, is_hidden)
 
     def _arrange(self, view: View) -> None:
         """Show the view's layers alone and in order."""
@@ -195,12 +228,13 @@ class Canvas(QObject):
                 grid.enabled = False
             places = [layers.index(layer) for layer in wanted]
             if places != sorted(places):
-                layers.move_multiple(places, len(layers))
+                for layer in wanted:
+                    layers.move(layers.index(layer), len(layers))
             for layer in layers:
                 if layer.visible != (layer in wanted):
                     layer.visible = layer in wanted
             if view.side_by_side:
-                grid.stride, grid.shape, grid.spacing, grid.enabled = 1, (1, -1), 6, True
+                grid.stride, grid.shape, grid.spacing, grid.enabled = 1, view.grid_shape(), GAP, True
             self._claim_surface()
         self.viewer.dims.ndisplay = 2
         self.viewer.scene.camera.orientation2d = ("up", "right")
@@ -210,15 +244,33 @@ class Canvas(QObject):
     def _fit(self) -> None:
         if self._focus is None or self.current is None:
             return
-        box = np.array(self.viewer.canvas.viewbox_size(self.viewer.layers), dtype=float)
-        margin = np.zeros(2) if self.current.side_by_side else np.minimum(MARGIN, box / 2)
-        zoom = 0.97 * float(np.min((box - margin) / self._focus.extent))
+        height, width = self.viewer.canvas.viewbox_size(self.viewer.layers)
+        lift = 0.0
+        for pane in panes_of(self.viewer)[:1]:
+            height, width, lift = pane.box.height(), pane.box.width(), pane.cell.center().y() - pane.box.center().y()
+        zoom = float(np.min(np.divide((height, width), self._focus.extent))) * (
+            1 if self.current.side_by_side else 0.97
+        )
         if zoom > 0:
             camera = self.viewer.scene.camera
-            camera.center = (0.0, *(np.array(self._focus.centre) + margin / 2 / zoom))
+            camera.center = (0.0, self._focus.centre[0] - lift / zoom, self._focus.centre[1])
             camera.zoom = self._fitted_zoom = zoom
 
-    def _on_theme(self) -> None:
+    def _on_hover(self, viewer: ViewerModel, event: Any) -> None:
+        """napari reads out the selected layer, so the pane under the pointer is selected while it is there."""
+        selection = viewer.layers.selection
+        for layer, _, cell in panes_of(viewer) if viewer.canvas.grid.enabled else ():
+            if cell.contains(*map(float, event.pos)) and selection.active is not layer:
+                self._selected = self._selected or selection.active
+                selection.active = layer
+
+    def _on_leave(self) -> None:
+        if not self.viewer.mouse_over_canvas:
+            layer, self._selected = self._selected, None
+            if layer is not None and layer in self.viewer.layers and layer.visible:
+                self.viewer.layers.selection.active = layer
+
+    def _refresh_all(self) -> None:
         for view in self.views.values():
             self.refresh(view)
 

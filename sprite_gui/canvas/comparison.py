@@ -5,7 +5,7 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.data.stamps import Truth
 from solver.measure.compare import aligned_truth, pixel_error
-from sprite_gui.canvas.reconstruction import PSF_SOFTENING, core_focus, fine_placement
+from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
 
@@ -17,15 +17,14 @@ class ComparisonView(View):
     """`difference` is the size of the last difference drawn, as a fraction of the PSF; None if there was one PSF."""
 
     side_by_side = True
-    is_optional = True
     difference: float | None = None
 
-    def compare(self, psfs: list[Titled], fwhm: float) -> Focus:
+    def compare(self, psfs: list[Titled]) -> Focus:
         """Draw one PSF, or two and the second minus the first."""
         finest = max(upsampling for _, _, upsampling in psfs)
         # Each sums to 1, so a coarser grid has higher values for the same light.
         peak = colours.round_up(max(psf.max() * (upsampling / finest) ** 2 for _, psf, upsampling in psfs))
-        colormap = colours.asinh_colormap("inferno", PSF_SOFTENING)
+        colormap = psf_shading(psfs[-1][1])
         for key, (title, psf, upsampling) in zip(("first", "second"), psfs, strict=False):
             limits, placement = (0.0, peak * (finest / upsampling) ** 2), fine_placement(psf, upsampling)
             self.layers.image(key, psf, limits=limits, colormap=colormap, title=title, **placement)
@@ -43,7 +42,7 @@ class ComparisonView(View):
                 title=f"{psfs[1][0]} \N{MINUS SIGN} {psfs[0][0].lower()}",
                 **fine_placement(psf, upsampling),
             )
-        return core_focus(psf, upsampling, fwhm)
+        return whole_psf(psf, upsampling)
 
     def difference_text(self) -> str:
-        return f"They differ by {self.difference:.2%} once matched in position and flux. Asinh stretch."
+        return f"They differ by {self.difference:.2%} once matched in position and flux."

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.data.properties import CHIP
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
-from sprite_gui.kit.controls import row
+from sprite_gui.kit.controls import button, row
 from sprite_gui.kit.pager import Pager
 from sprite_gui.plots.star_plots import StarPlots
 from sprite_gui.session.controller import Controller
@@ -25,7 +26,8 @@ class FrameView(View):
     name = "Frame"
     tooltip = "The whole frame and the stars that are cut from it."
     is_optional = True
-    redraw_on = ("fields",)
+    shows_stars = True
+    redraw_on = ("fields", "estimates", "selected")
 
     def __init__(self, canvas: Canvas, controller: Controller) -> None:
         super().__init__(canvas)
@@ -38,7 +40,9 @@ class FrameView(View):
         self._is_drawing = False
         self.pager = Pager("frame")
         self.pager.turned.connect(self._turn_to)
-        self.controls = row(self.pager)
+        self.remove_button = button("Remove star", "Stop cutting the selected star from this frame.", self._remove)
+        self.controls = row(self.remove_button, self.pager)
+        self.state.events.selected.connect(self._follow_selection)
         self.plots = self.panel = StarPlots(self.state, self.viewer, lambda: self.field)
         self.plots.picker.boxed.connect(self._choose_boxed)
 
@@ -74,7 +78,7 @@ class FrameView(View):
         assert field is not None
         name = f"{html.escape(field.frame.name)}: " if len(self.state.fields) > 1 else ""
         count = f"{len(field.stars):,} star{'s' * (len(field.stars) != 1)}"
-        hint = "Click one to add or remove it, or drag a box on the plot."
+        hint = "Click one to select it, or another source to add it."
         return f'{name}<span style="color:{colours.GREEN}">◯</span> {count}. {hint}'
 
     def click(self, position: Array) -> None:
@@ -83,11 +87,25 @@ class FrameView(View):
             return
         reach = max(REACH_ON_DETECTOR, REACH_ON_SCREEN / self.viewer.scene.camera.zoom)
         if (marked := _nearest(field.stars, position, reach)) is not None:
-            stars = np.delete(field.stars, marked, axis=0)
+            if (stamp := self._stamps_here()[marked]) >= 0:
+                self.state.selected = int(stamp)
         else:
             found = _nearest(field.candidates.positions, position, reach)
-            stars = np.vstack([field.stars, position if found is None else field.candidates.positions[found]])
-        self._controller.set_stars(self.index, stars)
+            star = position if found is None else field.candidates.positions[found]
+            self._controller.set_stars(self.index, np.vstack([field.stars, star]))
+
+    def _stamps_here(self) -> Array:
+        assert self.field is not None
+        return self.field.stamps_at(self.field.stars, self.state.stamps)
+
+    def _remove(self) -> None:
+        if self.field is not None:
+            self._controller.set_stars(self.index, self.field.stars[self._stamps_here() != self.state.selected])
+
+    def _follow_selection(self, index: int | None) -> None:
+        if index is not None and self.state.fields and self.state.stamps is not None:
+            names = [field.frame.name for field in self.state.fields]
+            self._turn_to(names.index(self.state.stamps.properties[CHIP][index]))
 
     def _choose_boxed(self, log_fluxes: tuple[float, float], sizes: tuple[float, float]) -> None:
         if (field := self.field) is not None and len(
@@ -97,13 +115,17 @@ class FrameView(View):
 
     def _draw_stars(self, field: StarField) -> None:
         self._is_drawing = True
+        stamps, estimates = self._stamps_here(), self.state.estimates
+        is_selected = stamps == self.state.selected
+        is_left_out = (stamps >= 0) & (estimates is not None and ~estimates.used[stamps])
+        self.remove_button.setEnabled(bool(is_selected.any()))
         layer = self.layers.points(
             "Stars",
             field.stars,
             size=max(7.0, max(field.frame.shape) / 50),
             face_color="transparent",
-            border_color=STAR,
-            border_width=0.12,
+            border_color=list(np.where(is_selected, colours.SELECTED, np.where(is_left_out, colours.RED, STAR))),
+            border_width=np.where(is_selected, 0.25, 0.12),
         )
         layer.current_size = max(7.0, max(field.frame.shape) / 50)
         layer.current_face_color, layer.current_border_color = "transparent", STAR

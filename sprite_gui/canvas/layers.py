@@ -5,26 +5,32 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points, Vectors
-from napari.utils.colormaps import Colormap
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
 from solver.base.arrays import Array
+from sprite_gui.kit.colours import Shading
+from sprite_gui.session.state import State
 
-# Metadata: which view's layer this is, the result that it shows, and whether it has a title and a colour bar.
+# Metadata: which view's layer this is, the result that it shows, whether it has a colour bar, and its pane's title.
 OWNER = "sprite_layer"
 RESULT = "sprite_result"
 TITLED = "sprite_titled"
+HEADING = "sprite_heading"
 
 
 class LayerSet:
     """Each method makes or updates the layer `key`. One that the user deleted comes back at the next draw."""
 
-    def __init__(self, viewer: ViewerModel, owner: str) -> None:
+    def __init__(self, viewer: ViewerModel, owner: str, state: State) -> None:
+        self._state = state
         self._viewer = viewer
         self._owner = owner
         # The keys of the last draw, from the bottom layer up.
         self.drawn: list[str] = []
         # Layers that the last draw made, for the canvas to add to the viewer.
         self.new: list[Layer] = []
+        # The keys of the images that it kept up to date, but out of sight.
+        self._unseen: list[str] = []
 
     def get(self, key: str) -> Any:
         """The layer, or None if it is not in the viewer."""
@@ -43,18 +49,24 @@ class LayerSet:
         data: Array,
         *,
         limits: tuple[float, float],
-        colormap: Colormap,
+        colormap: Colormap | Shading,
         title: str | None = None,
+        heading: str = "",
+        is_seen: bool = True,
         overlay: bool = False,
         **properties: Any,
     ) -> Image:
-        """An image, with a title and a colour bar unless it is an `overlay`. The user's contrast outlasts redraws."""
+        """An image, with a colour bar unless it is an `overlay`. The user's contrast outlasts redraws.
+
+        `title` renames the layer, and `heading` titles its pane alone.
+        """
+        gamma = 1.0
+        if isinstance(colormap, Shading):
+            limits, colormap, gamma = colormap.under(self._state.stretch, limits)
         layer = self.get(key)
         if layer is None:
-            layer = Image(data, rgb=False, contrast_limits=limits, colormap=colormap, **properties)
-            layer.colorbar.size, layer.colorbar.font_size = (10, 120), 7
-            layer.colorbar.position = "bottom_right"
-            layer.name_overlay.font_size = 8
+            layer = Image(data, rgb=False, contrast_limits=limits, colormap=colormap, gamma=gamma, **properties)
+            layer.metadata["sprite_stretch"] = (limits, colormap.name)
             layer.metadata[TITLED] = not overlay
             self._add(key, layer)
         else:
@@ -64,10 +76,11 @@ class LayerSet:
             layer.metadata["sprite_stretch"] = stretch
             layer.contrast_limits_range = limits
             layer.contrast_limits = limits
-            layer.colormap = colormap
+            layer.colormap, layer.gamma = colormap, gamma
         if title is not None and layer.name != title:
             layer.name = title
-        self.drawn.append(key)
+        layer.metadata[HEADING] = heading or title
+        (self.drawn if is_seen else self._unseen).append(key)
         return layer
 
     def points(self, key: str, data: Array, *, labels: list[str] | None = None, **properties: Any) -> Points:
@@ -97,14 +110,18 @@ class LayerSet:
         self.drawn.append(key)
         return layer
 
+    def blank(self, key: str, ndim: int = 2) -> None:
+        """An image with nothing in it yet."""
+        self.image(key, np.zeros((1,) * ndim), limits=(0.0, 1.0), colormap=AVAILABLE_COLORMAPS["gray"])
+
     def begin(self) -> None:
         """Start a draw."""
-        self.drawn, self.new = [], []
+        self.drawn, self.new, self._unseen = [], [], []
 
     def blank_unused(self) -> None:
         """Empty the layers that the last draw left out, so that none shows older data."""
         for layer in self.all():
-            if layer.metadata[OWNER][1] in self.drawn:
+            if layer.metadata[OWNER][1] in self.drawn + self._unseen:
                 continue
             layer.metadata.pop(RESULT, None)
             if isinstance(layer, Points | Vectors):
@@ -125,7 +142,8 @@ class LayerSet:
 def _set_data(layer: Any, data: Array) -> None:
     if isinstance(layer, Points) and layer.selected_data:
         layer.selected_data = set()
-    if isinstance(layer, Image) and (layer.data is data or np.array_equal(layer.data, data, equal_nan=True)):
+    is_plain = isinstance(layer, Image) and isinstance(layer.data, np.ndarray) and isinstance(data, np.ndarray)
+    if layer.data is data or (is_plain and np.array_equal(layer.data, data, equal_nan=True)):
         return
     is_resized = layer.data.shape != data.shape
     layer.data = data

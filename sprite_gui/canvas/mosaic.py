@@ -8,9 +8,9 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.data.stamps import Pixel
 
-MAX_PER_PAGE = 30
+MAX_PER_PAGE = 21
 MAX_PAGE_PIXELS = 2_000_000
-CANVAS_ASPECT = 1.45
+CANVAS_ASPECT = 2.0
 
 
 def page_size(stamp_shape: tuple[int, ...]) -> int:
@@ -19,10 +19,11 @@ def page_size(stamp_shape: tuple[int, ...]) -> int:
 
 @dataclass(frozen=True)
 class Mosaic:
-    """The layout of page `page` (from 0) of a stack of shape (count, rows, columns)."""
+    """The layout of page `page` (from 0) of a stack of shape (count, rows, columns), in any `order` given."""
 
     stack_shape: tuple[int, ...]
     page: int = 0
+    order: tuple[int, ...] = ()
 
     @property
     def stamp_shape(self) -> Array:
@@ -37,9 +38,12 @@ class Mosaic:
         return math.ceil(self.stack_shape[0] / self.per_page)
 
     @property
-    def indices(self) -> range:
+    def indices(self) -> list[int]:
         """The stamps on this page."""
-        return range(self.page * self.per_page, min((self.page + 1) * self.per_page, self.stack_shape[0]))
+        return list((self.order or range(self.stack_shape[0]))[self.page * self.per_page :][: self.per_page])
+
+    def page_of(self, index: int) -> int:
+        return (self.order.index(index) if self.order else index) // self.per_page
 
     @property
     def pitch(self) -> Array:
@@ -67,7 +71,7 @@ class Mosaic:
 
     def on_page(self, values: Array) -> Array:
         """The entries of a per-stamp array that belong to this page."""
-        return values[self.indices.start : self.indices.stop]
+        return np.asarray(values[self.indices])
 
     def assemble(self, stamps: Array, fill: float = np.nan) -> Array:
         """One image of this page's stamps, with `fill` between them."""

@@ -1,20 +1,34 @@
-"""The first guess, the iterates and the error map, side by side."""
+"""The PSF at each step, between something to compare it with and its error."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, ComboBox
 
+import solver
 from solver.base.arrays import Array
+from solver.data.settings import PAPER_PRESET, Settings
+from solver.measure.compare import pixel_error
+from solver.result import Result
 from sprite_gui.canvas.canvas import Canvas
-from sprite_gui.canvas.layers import RESULT
+from sprite_gui.canvas.layers import HEADING, RESULT
+from sprite_gui.canvas.steps import by_step
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
-from sprite_gui.kit.controls import row
+from sprite_gui.kit.forms import form
 from sprite_gui.session.solving import Solution
+from sprite_gui.session.worker import Runner, call
 
-ZOOM_IN_FWHM = 10
-PSF_SOFTENING = 0.003
+FIRST_GUESS, STACK, OTHER_PRESET, PREVIOUS, TRUTH = (
+    "First guess",
+    "Shift-and-add",
+    "Other preset",
+    "Previous run",
+    "Truth",
+)
+# A first guess that is this near the PSF would only show the same picture twice.
+SAME_PICTURE = 0.01
 
 
 def fine_placement(psf: Array, upsampling: int) -> dict[str, Any]:
@@ -25,25 +39,46 @@ def fine_placement(psf: Array, upsampling: int) -> dict[str, Any]:
     }
 
 
-def core_focus(psf: Array, upsampling: int, fwhm: float) -> Focus:
-    """A zoom on the core, in round steps so that it holds still while the PSF changes a little."""
-    side = min(4 * np.ceil(ZOOM_IN_FWHM * fwhm / 4) if fwhm > 0 else np.inf, max(psf.shape) / upsampling)
+def whole_psf(psf: Array, upsampling: int) -> Focus:
+    side = max(psf.shape) / upsampling
     return Focus((0.0, 0.0), (side, side))
+
+
+def psf_shading(psf: Array) -> colours.Shading:
+    """Linear up to about the level of the outer wings, so that spikes and rings show."""
+    return colours.Shading("inferno", min(float(np.percentile(np.abs(psf), 75) / psf.max()), 0.003), psf)
 
 
 class ReconstructionView(View):
     name = "Reconstruction"
-    tooltip = "The first guess, the PSF at each step, and its error. The slider below goes through the steps."
+    tooltip = "The PSF, its error, and something to compare it with. The slider below goes through the steps."
     side_by_side = True
-    redraw_on = ("solution",)
+    redraw_on = ("solution", "history")
 
-    def __init__(self, canvas: Canvas) -> None:
+    def __init__(self, canvas: Canvas, runner: Runner) -> None:
         super().__init__(canvas)
-        self.absolute = CheckBox(text="Absolute error", tooltip="Show the size of the error without its sign.")
-        self.absolute.changed.connect(self.refresh)
-        self.controls = row(self.absolute.native)
+        self._runner = runner
+        self._chosen: str | None = None
+        # The result that the other preset was last asked for, and its own once that has come.
+        self._rival: tuple[Result | None, Result | None] = (None, None)
         self._newest: Array | None = None
+        self.left = ComboBox(
+            choices=[FIRST_GUESS, STACK, OTHER_PRESET, PREVIOUS, TRUTH], tooltip="What the left pane shows."
+        )
+        self.left.changed.connect(self._choose)
+        self.blink = CheckBox(
+            text="Blink (B)", tooltip="Show the PSF in the left pane, to see what differs. The key is B."
+        )
+        self.blink.native.setShortcut("B")
+        self.absolute = CheckBox(text="Absolute error", tooltip="Show the size of the error without its sign.")
+        self.form = form({"left": self.left, "blink": self.blink, "absolute": self.absolute}, across=True)
+        self.form.changed.connect(self.refresh)
+        self.controls = self.form.native
         self.viewer.dims.events.current_step.connect(self._on_slider)
+
+    def make_layers_ahead(self) -> None:
+        for key, ndim in {FIRST_GUESS: 2, "Comparison": 2, "Iterations": 3, "Error map": 3}.items():
+            self.layers.blank(key, ndim)
 
     def is_available(self) -> bool:
         return self.state.solution is not None
@@ -51,18 +86,22 @@ class ReconstructionView(View):
     def draw(self) -> Focus:
         solution = self.state.solution
         assert solution is not None
-        result = solution.result
-        flat = fine_placement(result.psf, result.settings.upsampling)
+        result, upsampling = solution.result, solution.result.settings.upsampling
+        flat = fine_placement(result.psf, upsampling)
         stacked: dict[str, Any] = {"scale": (1.0, *flat["scale"]), "translate": (0.0, *flat["translate"])}
-        stacked["axis_labels"] = ("iterate", "y", "x")
-        limits = (0.0, colours.round_up(max(result.psf.max(), result.first_guess.max())))
-        colormap = colours.asinh_colormap("inferno", PSF_SOFTENING)
-        steps = np.stack([iterate.psf for iterate in solution.iterates])
-        self.layers.image("First guess", result.first_guess, limits=limits, colormap=colormap, **flat)
-        layer = self.layers.image("Iterations", steps, limits=limits, colormap=colormap, **stacked)
+        stacked["axis_labels"] = ("step", "y", "x")
+        peak = colours.round_up(max(result.psf.max(), result.first_guess.max()))
+        look: dict[str, Any] = {"limits": (0.0, peak), "colormap": psf_shading(result.psf)}
+        title, image, sampling = self._left_pane(solution)
+        self.layers.image(FIRST_GUESS, result.first_guess, is_seen=title == FIRST_GUESS, **look, **flat)
+        # Each sums to 1, so a coarser grid has higher values for the same light.
+        image, placement = image * (sampling / upsampling) ** 2, fine_placement(image, sampling)
+        self.layers.image("Comparison", image, heading=title, is_seen=title != FIRST_GUESS, **look, **placement)
+        steps, numbers = np.stack([each.psf for each in solution.iterates]), [each.number for each in solution.iterates]
+        layer = self.layers.image("Iterations", by_step(steps, numbers), heading=self._heading(), **look, **stacked)
         layer.metadata[RESULT] = result
-        self._draw_error(solution, steps, stacked)
-        return core_focus(result.psf, result.settings.upsampling, solution.first_guess_shape.fwhm)
+        self._draw_error(solution, steps, numbers, stacked)
+        return whole_psf(result.psf, upsampling)
 
     def settle(self) -> None:
         """Move the slider to the newest iterate, unless the user has moved it since that arrived."""
@@ -70,27 +109,71 @@ class ReconstructionView(View):
         if layer is not None and layer.metadata[RESULT].psf is not self._newest:
             self._newest = layer.metadata[RESULT].psf
             dims.set_point(dims.ndim - 3, len(layer.data) - 1)
+        self._on_slider()
 
     def caption(self) -> str:
-        solution, dims = self.state.solution, self.viewer.dims
-        if solution is None or dims.ndim < 3:
-            return ""
-        iterates = solution.iterates
-        iterate = iterates[int(np.clip(round(dims.point[-3]), 0, len(iterates) - 1))]
-        stage = "the result" if iterate is iterates[-1] and not self.state.solving else iterate.stage
-        error = "PSF minus truth" if solution.truth is not None else "data minus model (no truth known)"
-        return f"Step {iterate.number} of {iterates[-1].number} ({stage}), asinh stretch. Error map: {error}."
+        known = self.state.solution is not None and self.state.solution.truth is not None
+        return f"Error map: {'PSF minus truth' if known else 'data minus model, since no truth is known'}."
 
-    def _draw_error(self, solution: Solution, steps: Array, placement: dict[str, Any]) -> None:
+    def _heading(self) -> str:
+        solution, dims = self.state.solution, self.viewer.dims
+        if solution is None:
+            return ""
+        wanted = round(dims.point[-3]) if dims.ndim >= 3 else 0
+        number = max((each.number for each in solution.iterates if each.number <= wanted), default=0)
+        return f"PSF, step {number} of {solution.iterates[-1].number}"
+
+    def _left_pane(self, solution: Solution) -> tuple[str, Array, int]:
+        """Its title, image and upsampling."""
+        result, upsampling = solution.result, solution.result.settings.upsampling
+        earlier = [run for run in self.state.history if run.result.psf is not result.psf]
+        images = {FIRST_GUESS: result.first_guess, STACK: solution.stack, TRUTH: solution.truth}
+        offered = [name for name, image in images.items() if image is not None] + [PREVIOUS] * bool(earlier)
+        offered += [OTHER_PRESET] * (result is self.state.result)
+        is_same = STACK in offered and pixel_error(result.first_guess, result.psf) < SAME_PICTURE
+        choice = self._chosen if self._chosen in offered else STACK if is_same else FIRST_GUESS
+        with self.left.changed.blocked():
+            self.left.value = choice
+        for index, name in enumerate(self.left.choices):
+            self.left.native.model().item(index).setEnabled(name in offered)
+        if self.blink.value:
+            return "PSF (blinked)", result.psf, upsampling
+        if choice == PREVIOUS:
+            return f"Run {earlier[-1].number}", earlier[-1].result.psf, earlier[-1].result.settings.upsampling
+        if choice == OTHER_PRESET:
+            return *self._other_preset(result), upsampling
+        return choice, np.asarray(images[choice]), upsampling
+
+    def _other_preset(self, result: Result) -> tuple[str, Array]:
+        is_default = result.settings.first_guess == Settings().first_guess
+        name = "Paper preset" if is_default else "Default preset"
+        if self._rival[0] is not result:
+            other = Settings.paper() if is_default else Settings()
+            settings = replace(result.settings, **{each: getattr(other, each) for each in PAPER_PRESET})
+            self._rival = (result, None)
+            self._runner.start(call(solver.reconstruct, result.stamps, settings), on_return=self._on_rival)
+        rival = self._rival[1]
+        return (f"{name}: solving…", np.zeros_like(result.psf)) if rival is None else (name, rival.psf)
+
+    def _on_rival(self, rival: Result) -> None:
+        self._rival = (self._rival[0], rival)
+        self.refresh()
+
+    def _choose(self, choice: str) -> None:
+        self._chosen, self.blink.value = choice, False
+
+    def _draw_error(self, solution: Solution, steps: Array, numbers: list[int], placement: dict[str, Any]) -> None:
         if solution.residual is None:
-            error, title = steps - solution.truth, "Error map"
+            error, title, heading = steps - solution.truth, "Error map", "Error: PSF minus truth"
         else:
             error, title = np.broadcast_to(solution.residual, steps.shape), "Error map: stacked residual"
+            heading = "Stacked residual"
         limit = colours.round_up(colours.finite_percentile(np.abs(error[-1]), 100))
         error, limits = (np.abs(error), (0.0, limit)) if self.absolute.value else (error, (-limit, limit))
         colormap = colours.error_colormap(dark=colours.is_dark(self.viewer.theme), signed=not self.absolute.value)
-        self.layers.image("Error map", error, limits=limits, colormap=colormap, title=title, **placement)
+        look: dict[str, Any] = {"limits": limits, "colormap": colormap, "title": title, "heading": heading}
+        self.layers.image("Error map", by_step(error, numbers), **look, **placement)
 
     def _on_slider(self) -> None:
-        if self.canvas.current is self:
-            self.canvas.changed.emit()
+        if (layer := self.layers.get("Iterations")) is not None:
+            layer.metadata[HEADING] = self._heading()

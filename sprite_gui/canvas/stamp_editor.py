@@ -4,20 +4,19 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from magicgui.widgets import ComboBox, SpinBox
-from qtpy.QtWidgets import QLabel
+from magicgui.widgets import ComboBox, Label, SpinBox
 
 from solver.base.arrays import Array
 from solver.data.estimates import PixelFlag
 from solver.data.stamps import Pixel
 from sprite_gui.canvas.mosaic import Mosaic
-from sprite_gui.kit.controls import button, row
+from sprite_gui.kit.forms import form
 from sprite_gui.session import edits
 from sprite_gui.session.controller import Controller
 
 SELECT, MOVE, PAINT, ERASE = "Select stamps", "Drag centroids", "Paint mask", "Erase mask"
 HINTS = {
-    SELECT: "Click a stamp to select it; scroll to zoom.",
+    SELECT: "Click a stamp to select it.",
     MOVE: "Drag a centroid to hold it there.",
     PAINT: "Drag over pixels to leave them out.",
     ERASE: "Drag over marked pixels to use them.",
@@ -36,9 +35,10 @@ class StampEditor:
         )
         self.brush = SpinBox(value=1, min=1, max=25, tooltip="The width of the brush, in pixels.")
         self.brush.native.setFixedWidth(84)
-        self.undo_button = button("Undo", "Take back the last edit of the stamps.", controller.undo)
-        self._brush_row = row(QLabel("Brush"), self.brush.native)
-        self.controls = row(self.undo_button, self._brush_row, self.mode.native)
+        self.form = form(
+            {"brush_label": Label(value="Brush", gui_only=True), "brush": self.brush, "mode": self.mode}, across=True
+        )
+        self.controls = self.form.native
         self.mode.changed.connect(self._follow)
         self._state.events.estimates.connect(self._follow)
         self._show_controls()
@@ -50,9 +50,10 @@ class StampEditor:
     def flags(self, mosaic: Mosaic, flags: Array) -> Array:
         """The flags of this page, with the stroke in hand."""
         shown = mosaic.on_page(flags).copy()
+        cells = {index: cell for cell, index in enumerate(mosaic.indices)}
         for index, y, x in self._pixels:
-            if index in mosaic.indices and shown[index - mosaic.indices.start, y, x] != PixelFlag.MISSING:
-                shown[index - mosaic.indices.start, y, x] = PixelFlag.MASKED * (self.mode.value == PAINT)
+            if index in cells and shown[cells[index], y, x] != PixelFlag.MISSING:
+                shown[cells[index], y, x] = PixelFlag.MASKED * (self.mode.value == PAINT)
         return shown
 
     def centres(self, centres: Array) -> Array:
@@ -67,7 +68,7 @@ class StampEditor:
         if self.is_painting:
             self._pixels |= _stroke(mosaic, path[-2:][0], path[-1], self.brush.value)
         elif (grabbed := mosaic.pixel_at(path[0])) is not None and np.any(path[-1] != path[0]):
-            origin = mosaic.origins[grabbed[0] - mosaic.indices.start]
+            origin = mosaic.origins[mosaic.indices.index(grabbed[0])]
             self._moved = grabbed[0], np.clip(path[-1] - origin, 0, mosaic.stamp_shape - 1)
         if is_over:
             pixels, moved, self._pixels, self._moved = self._pixels, self._moved, set(), None
@@ -84,8 +85,7 @@ class StampEditor:
 
     def _show_controls(self) -> None:
         self.mode.enabled = self._state.estimates is not None
-        self._brush_row.setVisible(self.is_painting)
-        self.undo_button.setVisible(self._controller.can_undo)
+        self.brush.visible = self.form.brush_label.visible = self.is_painting
 
 
 def _stroke(mosaic: Mosaic, start: Array, end: Array, width: int) -> set[Pixel]:
@@ -95,7 +95,6 @@ def _stroke(mosaic: Mosaic, start: Array, end: Array, width: int) -> set[Pixel]:
     line = np.linspace(start, end, 2 + int(2 * np.abs(end - start).max()))
     covered = np.unique(np.floor(line[:, None] + brush + 0.5).astype(int).reshape(-1, 2), axis=0)
     offsets = covered - mosaic.origins[:, None]
+    indices = mosaic.indices
     cells, points = np.nonzero(np.all((offsets >= 0) & (offsets < mosaic.stamp_shape), axis=2))
-    return {
-        (mosaic.indices[k], y, x) for k, (y, x) in zip(cells.tolist(), offsets[cells, points].tolist(), strict=True)
-    }
+    return {(indices[k], y, x) for k, (y, x) in zip(cells.tolist(), offsets[cells, points].tolist(), strict=True)}

@@ -14,35 +14,47 @@ from sprite_gui.canvas.stamp_editor import HINTS, SELECT, StampEditor
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
 from sprite_gui.kit.controls import row
+from sprite_gui.kit.forms import form
 from sprite_gui.kit.pager import Pager
 from sprite_gui.kit.text import SIGMA, fixed, number
 from sprite_gui.plots.stamp_plots import StampPlots
 from sprite_gui.session.controller import Controller
 
-USED, LEFT_OUT, SELECTED = "#ffe14d", "#ff7b72", "#22c7f0"
+USED, LEFT_OUT = "#ffe14d", "#ff7b72"
 HELD = "#e060e0"
-REASON_CHARACTERS = 14
+REASON_CHARACTERS = 12
 
 
 class MosaicView(View):
     """Pages of stamps. A click selects a stamp, and selecting one turns to its page."""
+
+    shows_stars = True
+    is_in_pixels = False
 
     def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
         self.pager = Pager("page of stamps")
         self.pager.turned.connect(self._turn_to)
         self.state.events.selected.connect(self._follow_selection)
+        self.state.events.order.connect(self._on_order)
         self._page = 0
 
     @property
     def mosaic(self) -> Mosaic:
         assert self.state.stamps is not None
-        shape = self.state.stamps.data.shape
-        return Mosaic(shape, min(self._page, Mosaic(shape).pages - 1))
+        shape = (len(self.state.stamps), *self._stamp_shape())
+        return Mosaic(shape, min(self._page, Mosaic(shape).pages - 1), self.state.order)
 
     def click(self, position: Array) -> None:
         if self.is_available() and (pixel := self.mosaic.pixel_at(position)) is not None:
             self.state.selected = pixel[0]
+
+    def _stamp_shape(self) -> tuple[int, ...]:
+        assert self.state.stamps is not None
+        return self.state.stamps.data.shape[1:]
+
+    def _on_order(self) -> None:
+        self._turn_to(0)
 
     def _start_page(self) -> tuple[Mosaic, Focus]:
         mosaic = self.mosaic
@@ -50,14 +62,15 @@ class MosaicView(View):
         rows, columns = mosaic.shape
         return mosaic, Focus(((rows - 1) / 2, (columns - 1) / 2), (rows, columns))
 
-    def _draw_marks(self, key: str, mosaic: Mosaic, estimates: Estimates) -> None:
+    def _draw_marks(self, key: str, mosaic: Mosaic) -> None:
         """A frame round the selected stamp, and round each one that is left out."""
         corners = np.array([[0, 0], [0, 1], [1, 1], [1, 0]]) * mosaic.stamp_shape - 0.5
         outline = np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
+        estimates = self.state.estimates
         marks = [
-            (origin + outline, SELECTED if index == self.state.selected else colours.RED)
+            (origin + outline, colours.SELECTED if index == self.state.selected else colours.RED)
             for index, origin in zip(mosaic.indices, mosaic.origins, strict=True)
-            if index == self.state.selected or estimates.reasons[index]
+            if index == self.state.selected or (estimates is not None and estimates.reasons[index])
         ]
         if marks:
             self.layers.lines(
@@ -72,8 +85,8 @@ class MosaicView(View):
         self.refresh()
 
     def _follow_selection(self, index: int | None) -> None:
-        if index is not None:
-            self._turn_to(index // self.mosaic.per_page)
+        if index is not None and self.is_available():
+            self._turn_to(self.mosaic.page_of(index))
 
 
 class StampsView(MosaicView):
@@ -87,6 +100,10 @@ class StampsView(MosaicView):
         self.controls = row(self.editor.controls, self.pager)
         self.panel = StampPlots(self.state, self.viewer)
         self._flags_on_page: list[PixelFlag] = []
+
+    def make_layers_ahead(self) -> None:
+        self.layers.blank("Stamps")
+        self.layers.points("Centroids", np.empty((0, 2)))
 
     def is_available(self) -> bool:
         return self.state.stamps is not None
@@ -103,7 +120,7 @@ class StampsView(MosaicView):
         self._flags_on_page = []
         if estimates is not None:
             self._draw_flags(mosaic, estimates)
-            self._draw_marks("Marked stamps", mosaic, estimates)
+            self._draw_marks("Marked stamps", mosaic)
             self._draw_centroids(mosaic, estimates)
         return focus
 
@@ -116,7 +133,7 @@ class StampsView(MosaicView):
             keys.append(f'<span style="color:{colour}">■</span> {name}')
         if self.state.stamps is not None and self.state.stamps.centres is not None:
             keys.insert(1, f'<span style="color:{HELD}">✚</span> held')
-        if len(keys) < 5:
+        if len(keys) < 4:
             keys.append(HINTS[self.editor.mode.value])
         return " &nbsp; ".join(keys)
 
@@ -147,7 +164,7 @@ class StampsView(MosaicView):
         labels = [
             textwrap.fill(f"{k}: {reason.partition(':')[0]}", REASON_CHARACTERS, max_lines=2, placeholder="…")
             if (reason := estimates.reasons[k])
-            else f"{k}: S/N {number(estimates.snr[k])}\n{SIGMA} {number(estimates.noise[k], 2)}"
+            else f"{k}: {SIGMA} {number(estimates.noise[k], 2)}\nS/N {number(estimates.snr[k])}"
             for k in mosaic.indices
         ]
         layer = self.layers.points(
@@ -171,7 +188,7 @@ class StampsView(MosaicView):
 class ResidualsView(MosaicView):
     name = "Residuals"
     tooltip = "Each stamp minus its model. With a good PSF only noise is left."
-    redraw_on = ("result", "selected")
+    redraw_on = ("result", "estimates", "selected")
 
     def __init__(self, canvas: Canvas) -> None:
         super().__init__(canvas)
@@ -179,30 +196,44 @@ class ResidualsView(MosaicView):
         self.in_sigma.changed.connect(self.refresh)
         self.rejected = CheckBox(text="Rejected", tooltip="Also show the pixels that were left out of the fit.")
         self.rejected.changed.connect(self.refresh)
-        self.controls = row(self.rejected.native, self.in_sigma.native, self.pager)
+        self.form = form({"rejected": self.rejected, "in_sigma": self.in_sigma}, across=True)
+        self.controls = row(self.form.native, self.pager)
 
     def is_available(self) -> bool:
-        return self.state.result is not None
+        return self.state.result is not None and self.state.stamps is not None
+
+    def _stamp_shape(self) -> tuple[int, ...]:
+        assert self.state.result is not None
+        return self.state.result.residuals.shape[1:]
 
     def draw(self) -> Focus:
         result = self.state.result
         assert result is not None
         mosaic, focus = self._start_page()
-        residuals = mosaic.on_page(result.residuals)
+        # The result may be of an earlier cut, which lacks some of these stars.
+        solved = mosaic.on_page(self.state.in_result)
+        residuals = np.where(solved[:, None, None] >= 0, result.residuals[solved], np.nan)
         if not self.rejected.value:
-            residuals = np.where(mosaic.on_page(result.estimates.flags) == PixelFlag.GOOD, residuals, np.nan)
+            residuals = np.where(result.estimates.flags[solved] == PixelFlag.GOOD, residuals, np.nan)
         if self.in_sigma.value:
             with np.errstate(divide="ignore", invalid="ignore"):
-                residuals, limit = residuals / mosaic.on_page(result.estimates.sigma), 5.0
+                residuals, limit = residuals / result.estimates.sigma[solved], 5.0
         else:
             limit = colours.round_up(colours.finite_percentile(np.abs(residuals), 99.8))
         image = mosaic.assemble(np.where(np.isinf(residuals), np.nan, residuals))
         dark = colours.is_dark(self.viewer.theme)
         self.layers.image("Residuals", image, limits=(-limit, limit), colormap=colours.error_colormap(dark=dark))
-        self._draw_marks("Marked residuals", mosaic, result.estimates)
+        self._draw_marks("Marked residuals", mosaic)
         labels = [
-            f"{k}: left out" if result.estimates.reasons[k] else f"{k}: χ² {fixed(result.chi_squared[k], '.2f')}"
-            for k in mosaic.indices
+            f"{k}: "
+            + (
+                "new"
+                if j < 0
+                else "left out"
+                if result.estimates.reasons[j]
+                else f"χ² {fixed(result.chi_squared[j], '.2f')}"
+            )
+            for k, j in zip(mosaic.indices, solved, strict=True)
         ]
         middles = mosaic.origins + (mosaic.stamp_shape - 1) / 2
         layer = self.layers.points("Chi-squared", middles, labels=labels, face_color="transparent", border_width=0)

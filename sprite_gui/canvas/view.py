@@ -36,6 +36,8 @@ class View:
         side_by_side: Whether each layer gets a cell of its own, all sharing one camera.
         is_optional: Whether its tab is hidden, not just disabled, while it has nothing to draw.
         shows_result: Whether it is about the current result, whose numbers then stand below it.
+        shows_stars: Whether it is about single stars, so that there is always room below it for the selected one.
+        is_in_pixels: Whether its unit is the detector's pixel, which gives it a scale bar.
         redraw_on: The fields of the state that it draws.
         controls: Shown beside the tabs while the view is current.
         panel: Shown below the canvas while the view is current; None shows the solve's plots.
@@ -46,15 +48,20 @@ class View:
     side_by_side = False
     is_optional = False
     shows_result = True
+    shows_stars = False
+    is_in_pixels = True
     redraw_on: tuple[str, ...] = ()
 
     def __init__(self, canvas: Host) -> None:
         self.canvas = canvas
         self.viewer = canvas.viewer
         self.state = canvas.state
-        self.layers = LayerSet(canvas.viewer, self.name)
+        self.layers = LayerSet(canvas.viewer, self.name, canvas.state)
         self.controls: QWidget | None = None
         self.panel: QWidget | None = None
+
+    def make_layers_ahead(self) -> None:
+        """Put blanks into `self.layers` for what the first draw will need, since adding a layer is slow."""
 
     def is_available(self) -> bool:
         """Whether there is anything to draw."""
@@ -63,6 +70,10 @@ class View:
     def draw(self) -> Focus:
         """Put everything that is to be seen into `self.layers`, from the bottom up. Only called when available."""
         raise NotImplementedError
+
+    def grid_shape(self) -> tuple[int, int]:
+        """The rows and columns of its panes; -1 stands for as many as are needed."""
+        return 1, -1
 
     def settle(self) -> None:
         """Finish a draw of the current view, now that any new layers are in the viewer."""

@@ -2,17 +2,23 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from napari.utils.colormaps import Colormap, ensure_colormap
 from napari.utils.theme import get_theme
+from qtpy.QtGui import QImage
 
 from solver.base.arrays import Array
 from solver.data.estimates import PixelFlag
 
 TRANSPARENT = (0.0, 0.0, 0.0, 0.0)
-# Where asinh turns from linear to logarithmic, as a fraction of the range. The display resolves about 1/1000.
-SOFTENINGS = (0.003, 0.01, 0.03, 0.1, 0.3)
+STRETCHES = ("linear", "log", "asinh", "zscale")
+# The display resolves 1/1000 of a colour map. Values go through this power first, so that it reaches far lower.
+GAMMA = 0.5
+# As in DS9.
+LOG_SOFTENING = 0.001
+SOFTENINGS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 
 # These read on both themes' backgrounds.
 BLUE = "#2f8fe8"
@@ -20,6 +26,7 @@ ORANGE = "#e08214"
 GREEN = "#2aa862"
 RED = "#f0504f"
 GREY = "#8c939c"
+SELECTED = "#22c7f0"
 
 FLAG_STYLES = {
     PixelFlag.MISSING: ("no data", "#40608c"),
@@ -31,20 +38,48 @@ FLAG_STYLES = {
 }
 
 
-def asinh_colormap(base: str, softening: float) -> Colormap:
-    """`base` with an asinh stretch, using the nearest of a few softenings so that napari's list stays short."""
-    wanted = math.log(max(softening, SOFTENINGS[0]))
-    return _asinh_colormap(base, min(SOFTENINGS, key=lambda option: abs(math.log(option) - wanted)))
+class Shading(NamedTuple):
+    """How to colour a picture of light, whichever stretch the user chooses.
+
+    Attributes:
+        base: The name of a napari colour map.
+        softening: Where asinh turns from linear to logarithmic, as a fraction of the range.
+        sample: The values from which zscale takes its limits. Pictures that share it share those limits.
+    """
+
+    base: str
+    softening: float
+    sample: Array
+
+    def under(self, stretch: str, limits: tuple[float, float]) -> tuple[tuple[float, float], Colormap, float]:
+        """The limits, colour map and gamma that give this stretch."""
+        if stretch == "zscale" and np.isfinite(self.sample).any():
+            from astropy.visualization import ZScaleInterval  # slow to load
+
+            low, high = map(float, ZScaleInterval().get_limits(self.sample))
+            limits = (low, high) if high > low else limits
+        if stretch in ("linear", "zscale"):
+            return limits, _linear(self.base), 1.0
+        # One of a few softenings, so that napari's list of colour maps stays short.
+        wanted = math.log(max(self.softening, SOFTENINGS[0]))
+        softening = min(SOFTENINGS, key=lambda option: abs(math.log(option) - wanted))
+        return limits, _stretched(self.base, stretch, LOG_SOFTENING if stretch == "log" else softening), GAMMA
 
 
 @cache
-def _asinh_colormap(base: str, softening: float) -> Colormap:
+def _linear(base: str) -> Colormap:
+    return Colormap(ensure_colormap(base).map(np.linspace(0, 1, 48)), name=f"{base} linear", nan_color=TRANSPARENT)
+
+
+@cache
+def _stretched(base: str, stretch: str, softening: float) -> Colormap:
     shades = np.linspace(0, 1, 48)
-    controls = np.sinh(shades * np.arcsinh(1 / softening))
+    forward, back = (np.log1p, np.expm1) if stretch == "log" else (np.arcsinh, np.sinh)
+    controls = back(shades * forward(1 / softening))
     return Colormap(
         ensure_colormap(base).map(shades),
-        controls=controls / controls[-1],
-        name=f"{base} asinh {softening:g}",
+        controls=(controls / controls[-1]) ** GAMMA,
+        name=f"{base} {stretch} {softening:g}",
         nan_color=TRANSPARENT,
     )
 
@@ -75,6 +110,12 @@ def flag_colormap() -> Colormap:
     return Colormap(shades, interpolation="zero", name="reasons for rejection")
 
 
+def as_image(colormap: Colormap, shades: Array) -> QImage:
+    """Of (rows, columns) values from 0 to 1, or NaN."""
+    rgba = (colormap.map(np.nan_to_num(shades).ravel()) * 255 * ~np.isnan(shades).reshape(-1, 1)).astype(np.uint8)
+    return QImage(rgba.tobytes(), shades.shape[1], shades.shape[0], QImage.Format.Format_RGBA8888).copy()
+
+
 def round_up(value: float) -> float:
     """The next round number, which the colour bar can label. 1 for anything that is not positive."""
     if not 0 < value < math.inf:
@@ -90,11 +131,11 @@ def finite_percentile(values: Array, percent: float) -> float:
     return float(np.percentile(finite, percent)) if finite.size else 0.0
 
 
-def sky_stretch(pixels: Array, peak: float) -> tuple[tuple[float, float], Colormap]:
+def sky_stretch(pixels: Array, peak: float) -> tuple[tuple[float, float], Shading]:
     """Limits and a grey stretch that show both the noise of the sky and a star as bright as `peak`."""
     sky = finite_percentile(pixels, 50)
     sigma = sky - finite_percentile(pixels, 16)
     high = round_up(peak) if abs(sky) < 0.5 * peak else sky + round_up(peak - sky)
     # The sky is drawn dark grey, so that a stamp stands out from the canvas.
-    low = sky - max(3 * sigma, (high - sky) * SOFTENINGS[0] / 2)
-    return (low, high), asinh_colormap("gray", 6 * sigma / (high - low))
+    low = sky - max(3 * sigma, (high - sky) * 0.0015)
+    return (low, high), Shading("gray", max(6 * sigma / (high - low), 0.003), pixels)

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -11,6 +12,7 @@ from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
     QComboBox,
+    QFileDialog,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -19,11 +21,13 @@ from qtpy.QtWidgets import (
     QProgressBar,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
     QTableView,
     QVBoxLayout,
     QWidget,
 )
 
+LINE_HEIGHT = 21
 TABLE_STYLE = """
 QTableView { font-size: 12px; }
 QTableView::indicator:unchecked { border: 1px solid #8c939c; }
@@ -31,9 +35,9 @@ QHeaderView::section { padding: 2px; }
 """
 
 
-def row(*widgets: QWidget) -> QWidget:
-    """The widgets side by side, with no margin."""
-    return _packed(QHBoxLayout, widgets)
+def row(*widgets: QWidget, wide: QWidget | None = None) -> QWidget:
+    """The widgets side by side, with no margin. The one that is `wide` takes any spare room."""
+    return _packed(QHBoxLayout, widgets, wide)
 
 
 def column(*widgets: QWidget) -> QWidget:
@@ -41,13 +45,13 @@ def column(*widgets: QWidget) -> QWidget:
     return _packed(QVBoxLayout, widgets)
 
 
-def _packed(layout_type: Any, widgets: tuple[QWidget, ...]) -> QWidget:
+def _packed(layout_type: Any, widgets: tuple[QWidget, ...], wide: QWidget | None = None) -> QWidget:
     holder = QWidget()
     layout = layout_type(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for widget in widgets:
-        layout.addWidget(widget)
+        layout.addWidget(widget, int(widget is wide))
     return holder
 
 
@@ -83,11 +87,15 @@ def compact_table(table: QTableView) -> None:
 def menu_button(text: str, tooltip: str) -> tuple[QPushButton, QMenu]:
     button = QPushButton(f"{text} ▾")
     button.setToolTip(tooltip)
+    return button, attach_menu(button)
+
+
+def attach_menu(button: QPushButton) -> QMenu:
     button.setStyleSheet("QPushButton::menu-indicator { image: none; width: 0; }")
     menu = QMenu(button)
     menu.setToolTipsVisible(True)
     button.setMenu(menu)
-    return button, menu
+    return menu
 
 
 def thin_progress_bar() -> QProgressBar:
@@ -98,19 +106,41 @@ def thin_progress_bar() -> QProgressBar:
     return bar
 
 
+def choose_file(
+    parent: QWidget, title: str, suggestion: Path, outputs: Callable[[Path], list[Path]] = lambda path: [path]
+) -> Path | None:
+    """A file to write, with the suggestion's suffix. The user has agreed to replace whichever `outputs` exist."""
+    # The dialog would ask about the name as typed, which may lack the suffix that is added below.
+    unasked = QFileDialog.Option.DontConfirmOverwrite
+    name, _ = QFileDialog.getSaveFileName(parent, title, str(suggestion), f"*{suggestion.suffix}", options=unasked)
+    if not name:
+        return None
+    path = Path(name if name.lower().endswith(suggestion.suffix) else name + suggestion.suffix)
+    taken = [each.name for each in outputs(path) if each.exists()]
+    return path if not taken or may_replace(parent, taken) else None
+
+
 def may_replace(parent: QWidget, names: list[str]) -> bool:
     """Ask the user whether these files may be replaced."""
     listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-    buttons, box = QMessageBox.StandardButton, QMessageBox(parent)
-    box.setWindowTitle("Replace?")
+    question = f"{listed} already {'exists. Replace it' if len(names) == 1 else 'exist. Replace them'}?"
+    return ask(parent, "Replace?", question, ("Yes", "No")) == "Yes"
+
+
+def ask(parent: QWidget, title: str, question: str, answers: tuple[str, ...]) -> str:
+    """The answers are names of Qt's standard buttons. The last is the safe one, which Enter and Escape give."""
+    box = QMessageBox(parent)
+    box.setWindowTitle(title)
     box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setText(f"{listed} already {'exists. Replace it' if len(names) == 1 else 'exist. Replace them'}?")
-    box.addButton(buttons.Yes)
-    box.addButton(buttons.No)
-    box.setDefaultButton(buttons.No)
-    answer = box.exec()
+    box.setText(question)
+    buttons = [getattr(QMessageBox.StandardButton, answer) for answer in answers]
+    for each in buttons:
+        box.addButton(each)
+    box.setDefaultButton(buttons[-1])
+    box.setEscapeButton(buttons[-1])
+    pressed = box.exec()
     box.deleteLater()
-    return answer == buttons.Yes
+    return answers[buttons.index(pressed) if pressed in buttons else -1]
 
 
 def copy_text(text: str) -> None:
@@ -126,15 +156,22 @@ def plain_tooltip(text: str) -> str:
 class Note(QLabel):
     """Wrapped text that can be selected, is never read as markup, and takes no room while empty."""
 
-    def __init__(self, colour: str = "") -> None:
+    def __init__(self, colour: str = "", *, lines: int = 0) -> None:
+        """With `lines` it always takes that much room, so that nothing moves as its text changes."""
         super().__init__()
+        self._lines = lines
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         # A long file name must not widen the dock.
         self.setMinimumWidth(50)
         self.set_accent(colour)
-        self.hide()
+        if lines:
+            self.setFixedHeight(lines * LINE_HEIGHT)
+            self.setAlignment(Qt.AlignmentFlag.AlignTop)
+            self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        else:
+            self.hide()
 
     def set_accent(self, colour: str) -> None:
         """Set it off with a coloured bar, or with none."""
@@ -144,7 +181,10 @@ class Note(QLabel):
 
     def say(self, text: str) -> None:
         self.setText(text)
-        self.setVisible(bool(text))
+        if self._lines:
+            self.setToolTip(plain_tooltip(text))
+        else:
+            self.setVisible(bool(text))
 
 
 def scrolling(content: QWidget, area: QScrollArea | None = None) -> QScrollArea:

@@ -8,9 +8,9 @@ from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 Area = Qt.DockWidgetArea
-PLOTS_HEIGHT = 250
+PLOTS_HEIGHT = 235
 WORKBENCH_WIDTH = 370
-LAYER_LIST_WIDTH = 240
+LAYER_LIST_WIDTH = 200
 
 
 class TuckedControls(QObject):
@@ -66,7 +66,7 @@ class Docks:
             return
         self.main = plots.window()
         assert isinstance(self.main, QMainWindow)
-        self.main.setCorner(Qt.Corner.TopLeftCorner, Area.LeftDockWidgetArea)
+        self.main.setCorner(Qt.Corner.TopLeftCorner, Area.TopDockWidgetArea)
         self.main.setCorner(Qt.Corner.TopRightCorner, Area.RightDockWidgetArea)
         self.main.setCorner(Qt.Corner.BottomRightCorner, Area.RightDockWidgetArea)
         self._idle_slider = IdleSlider(viewer, self.main)

@@ -11,8 +11,10 @@ from qtpy.QtCore import QSize, Qt, QTimer, Signal
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
+from sprite_gui.kit.colours import BLUE, RED, SELECTED
 from sprite_gui.session.state import State
 
+PICK_PIXELS = 10
 STYLES = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine}
 
 
@@ -30,7 +32,12 @@ class BoxPicker(pg.ViewBox):
 
 
 class Plot(pg.PlotWidget):
-    """A titled plot with labelled axes, whose series are named and reused. Titles and labels are rich text."""
+    """A titled plot with labelled axes, whose series are named and reused. Titles and labels are rich text.
+
+    `picked` gives the stamp whose point was clicked, of those drawn by `stars`.
+    """
+
+    picked = Signal(int)
 
     def __init__(
         self, title: str, x_label: str, y_label: str, tooltip: str, *, log: str = "", view: Any = None
@@ -39,12 +46,14 @@ class Plot(pg.PlotWidget):
         # pyqtgraph leaves this menu without a parent, so it would outlive the window.
         self.plotItem.ctrlMenu.setParent(self, self.plotItem.ctrlMenu.windowFlags())
         self.series: dict[str, pg.PlotDataItem] = {}
+        self._pickable = np.empty((0, 3))
+        self.sceneObj.sigMouseClicked.connect(self._pick)
         self.heading = title
         self._labels = {"bottom": x_label, "left": y_label}
         self._colour = "#888888"
         self._log = log
         self.setToolTip(tooltip)
-        self.setMinimumSize(150, 150)
+        self.setMinimumSize(130, 130)
         self.plotItem.setLogMode(x="x" in log, y="y" in log)
         self.plotItem.setContentsMargins(0, 0, 8, 2)
         font = QFont(self.font())
@@ -76,6 +85,10 @@ class Plot(pg.PlotWidget):
         self.heading = title
         self.setTitle(title, color=self._colour, size="12px")
 
+    def set_y_label(self, label: str) -> None:
+        self._labels["left"] = label
+        self.getAxis("left").setLabel(label)
+
     def line(self, name: str, x: Any, y: Any, colour: str, style: str = "solid", connect: str = "all") -> None:
         # Wider pens are many times slower to paint.
         pen = pg.mkPen(colour, width=1.6 if style == "solid" and len(x) < 300 else 1, style=STYLES[style])
@@ -85,6 +98,16 @@ class Plot(pg.PlotWidget):
     def dots(self, name: str, x: Any, y: Any, colour: str, symbol: str = "o", size: int = 6) -> None:
         size = size if len(x) < 300 else 3
         self._set(name, x, y, pen=None, symbol=symbol, symbolSize=size, symbolBrush=colour, symbolPen=None)
+
+    def stars(self, x: Any, y: Any, used: Any, selected: int | None, stamps: Any = None, colour: str = BLUE) -> None:
+        """A point for each stamp, or for each of these `stamps`, which a click selects."""
+        x, y, stamps = np.asarray(x), np.asarray(y), np.arange(len(x)) if stamps is None else stamps
+        self.dots("used", x[used], y[used], colour)
+        self.dots("left out", x[~used], y[~used], RED, "x", 8)
+        self.dots("selected", x[stamps == selected], y[stamps == selected], SELECTED, "d", 13)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            places = [np.log10(each) if axis in self._log else each for axis, each in zip("xy", (x, y), strict=True)]
+        self._pickable = np.column_stack([*places, stamps])[np.isfinite(places).all(axis=0) & (stamps >= 0)]
 
     def error_bar(self, name: str, x: float, y: float, error: float, cap: float, colour: str) -> None:
         """A vertical bar of plus and minus `error`, whose ends reach `cap` to each side."""
@@ -96,9 +119,17 @@ class Plot(pg.PlotWidget):
         self.getAxis("bottom").setTickSpacing(levels=[(1, 0)] if count < 10 else None)
 
     def empty(self) -> None:
+        self._pickable = np.empty((0, 3))
         for item in self.series.values():
             if item.xData is not None:
                 item.setData([], [])
+
+    def _pick(self, event: Any) -> None:
+        view = self.getViewBox()
+        place = view.mapSceneToView(event.scenePos())
+        distances = np.hypot(*((self._pickable[:, :2] - (place.x(), place.y())) / view.viewPixelSize()).T)
+        if len(distances) and distances.min() <= PICK_PIXELS:
+            self.picked.emit(int(self._pickable[distances.argmin(), 2]))
 
     def _set(self, name: str, x: Any, y: Any, **style: Any) -> None:
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
@@ -121,6 +152,7 @@ class PlotRow(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         for plot in plots:
             layout.addWidget(plot, 1)
+            plot.picked.connect(self._select)
         self._is_stale = False
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -141,6 +173,10 @@ class PlotRow(QWidget):
         super().showEvent(event)
         if self._is_stale:
             self.refresh()
+
+    def _select(self, index: int) -> None:
+        if self.state.stamps is not None and index < len(self.state.stamps):
+            self.state.selected = index
 
     def _redraw(self) -> None:
         # A row that is behind another in a window waits for its turn.

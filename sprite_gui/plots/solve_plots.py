@@ -17,7 +17,7 @@ class SolvePlots(PlotRow):
     def __init__(self, state: State, viewer: ViewerModel) -> None:
         self.convergence = Plot(
             "Convergence",
-            "recovery step",
+            "step",
             "cost / first cost",
             "The objective after each step of the recovery. It may jump where a reweighted pass starts.",
         )
@@ -31,6 +31,9 @@ class SolvePlots(PlotRow):
         self.profile = Plot(
             "Radial profile", "radius (detector pixels)", "fraction of peak", f"The mean over angle. {LINES}", log="y"
         )
+        # A change in the eighth digit must not fill the plot.
+        for plot in (self.convergence, self.ellipticity, self.fwhm):
+            plot.setLimits(minYRange=0.01)
         super().__init__(
             state, viewer, [self.convergence, self.ellipticity, self.fwhm, self.profile], ["solution", "spread"]
         )

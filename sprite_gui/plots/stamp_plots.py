@@ -3,8 +3,7 @@
 import numpy as np
 from napari.components import ViewerModel
 
-from solver.base.arrays import Array
-from sprite_gui.kit.colours import BLUE, GREY, ORANGE, RED, finite_percentile
+from sprite_gui.kit.colours import BLUE, GREY, RED, finite_percentile
 from sprite_gui.plots.plot import Plot, PlotRow, key
 from sprite_gui.session.state import State
 
@@ -19,10 +18,10 @@ class StampPlots(PlotRow):
             "cell. If they bunch, lower the upsampling.",
         )
         self.snr = Plot(
-            f"Signal to noise &nbsp;{key(BLUE, '●', 'used')} &nbsp;{key(RED, '✕', 'left out')}",
+            f"S/N &nbsp;{key(BLUE, '●', 'used')} &nbsp;{key(RED, '✕', 'left out')}",
             "stamp",
             "S/N",
-            "Each star's aperture flux over its background noise.",
+            "Each star's flux over the error that the background's noise gives it.",
         )
         self.shifts = Plot(
             "",
@@ -38,22 +37,16 @@ class StampPlots(PlotRow):
         edges = np.linspace(-0.5, 0.5, self.state.settings.upsampling + 1)
         along, across = np.repeat(edges, 2), np.tile([-0.5, 0.5], len(edges))
         self.phases.line("fine grid", np.r_[along, across], np.r_[across, along], GREY, "dotted", connect="pairs")
-        estimates = self.state.estimates
+        estimates, selected = self.state.estimates, self.state.selected
         moved = np.empty((0, 2)) if estimates is None else estimates.centres - estimates.initial_centres
         is_refined = bool(np.any(np.abs(moved) > 0))
-        self.shifts.set_heading("Centroid refinement" + ("" if is_refined else " (none yet)"))
+        self.shifts.set_heading("Centroid refinement" if is_refined else "No refinement yet")
         if estimates is None:
             return
         phases = estimates.centres - np.round(estimates.centres)
-        self._scatter(self.phases, phases[:, 1], phases[:, 0], estimates.used)
-        self._scatter(self.snr, np.arange(len(phases)), estimates.snr, estimates.used)
+        self.phases.stars(phases[:, 1], phases[:, 0], estimates.used, selected)
+        self.snr.stars(np.arange(len(phases)), estimates.snr, estimates.used, selected)
         self.snr.setYRange(0, finite_percentile(estimates.snr, 100) or 1, padding=0.08)
         self.snr.count_along_x(len(phases))
         if is_refined:
-            self._scatter(self.shifts, moved[:, 1], moved[:, 0], estimates.used)
-
-    def _scatter(self, plot: Plot, x: Array, y: Array, used: Array) -> None:
-        plot.dots("used", x[used], y[used], BLUE)
-        plot.dots("left out", x[~used], y[~used], RED, "x", 8)
-        selected = [] if self.state.selected is None else [self.state.selected]
-        plot.dots("selected", x[selected], y[selected], ORANGE, size=10)
+            self.shifts.stars(moved[:, 1], moved[:, 0], estimates.used, selected)

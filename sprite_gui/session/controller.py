@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -18,18 +17,21 @@ from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.field.file import is_field_file
-from solver.result import Result
-from sprite_gui.saving import Export
-from sprite_gui.session import edits, loading, solving
+from sprite_gui.saving import EXPORTS, Export
+from sprite_gui.session import loading, solving
 from sprite_gui.session.history import Run, remember
 from sprite_gui.session.loading import Loaded
 from sprite_gui.session.solving import Progress, Solution
-from sprite_gui.session.state import Question, Source, State, Status
-from sprite_gui.session.worker import Runner, call, sentence
+from sprite_gui.session.source import Origin, Source
+from sprite_gui.session.state import Question, Snapshot, State, Status
+from sprite_gui.session.worker import Job, Runner, call, sentence
 
 # Measuring the skipped iterates would compete with painting the result.
 MEASURE_AFTER_MILLISECONDS = 250
-MAX_UNDOS = 20
+MAX_UNDOS = 200
+# With another value of one of these, a file gives other stars.
+CHOOSING_OPTIONS = ("extension", "column", "stamp_axis", "kind")
+RESTORED = "Restored the result, with its stamps and settings."
 STAGE_TEXT = {
     "estimates": "Estimating centroids, fluxes and noise…",
     "first guess": "Making the first guess…",
@@ -40,6 +42,8 @@ STAGE_TEXT = {
 class Controller(QObject):
     """Every method returns at once. What comes of it, errors included, arrives through `state`."""
 
+    # Other data have taken the place of those on show.
+    opened = Signal()
     field_opened = Signal(object)
 
     def __init__(self, state: State, parent: QObject) -> None:
@@ -53,19 +57,18 @@ class Controller(QObject):
         self._measure_timer.timeout.connect(self._measure)
         self._saver = Runner(self, self.report)
         self._solve_when_loaded = False
-        self._requested_data: Any = None
         self._started, self._note = 0.0, ""
-        self._undos: deque[tuple[dict[str, Any], Estimates]] = deque(maxlen=MAX_UNDOS)
+        # Asked before other data take the place of unsaved work. The window puts a question here.
+        self.may_discard: Callable[[], bool] = lambda: True
+        # The state before the stars that are now being cut were marked.
+        self._before_cut: Snapshot | None = None
         self._progress: Progress | None = None
-        self._finished: Solution | None = None
+        self._origin: Origin | None = None
+        self._finished = state.solution
 
     @property
     def is_busy(self) -> bool:
         return self._measure_timer.isActive() or any(runner.is_running for runner in self.findChildren(Runner))
-
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._undos)
 
     def new_runner(self) -> Runner:
         """A runner whose errors appear in the window, and whose job is dropped when the window closes."""
@@ -88,19 +91,27 @@ class Controller(QObject):
         """
         source = loading.source_of(paths, options)
         if len(source.paths) != 1 or not is_field_file(source.paths[0]):
-            self._read(source, None, solve, settings)
+            if self.may_discard():
+                self._read(source, solve, settings)
         elif idle := [*source.options, *["solve"] * solve]:
             self.report(InputError(f"{option(idle[0])} cannot be used, since {source.name} is a finished map."))
         else:
             self.field_opened.emit(source.paths[0])
 
-    def open_data(self, data: Any, name: str, *, solve: bool = False) -> None:
-        """Open stamps, a result or an array that is already in memory."""
-        self._read(Source(name), data, solve)
+    def open_data(self, data: Any, name: str, *, solve: bool = False, is_copy: bool = False) -> bool:
+        """Open stamps, a result or an array that is already in memory. False if the user kept their work instead."""
+        if is_allowed := self.may_discard():
+            self._read(Source(name, is_copy=is_copy, data=data), solve)
+        return is_allowed
 
     def reopen(self, options: dict[str, Any]) -> None:
-        """Read the source last asked for again, with other options."""
-        self._read(replace(self.state.requested, options=options), self._requested_data, self._solve_when_loaded)
+        """Read the source last asked for again, with other options. The same stars keep their edits."""
+        shown, source = self.state.source, replace(self.state.requested, options=options)
+        is_shown = source.paths == shown.paths and source.data is shown.data
+        if is_shown and all(options.get(name) == shown.options.get(name) for name in CHOOSING_OPTIONS):
+            self._read(source, False, keeps_edits=True)
+        elif not is_shown or self.may_discard():
+            self._read(source, self._solve_when_loaded)
 
     def answer(self, value: Any) -> None:
         """Settle `state.question`."""
@@ -110,13 +121,12 @@ class Controller(QObject):
     def set_stars(self, frame: int, positions: Array) -> None:
         """Replace the stars of one frame, and cut the stamps again."""
         state = self.state
+        self._before_cut = self._before_cut or state.snapshot
         fields = list(state.fields)
         fields[frame] = replace(fields[frame], stars=positions)
         state.fields = tuple(fields)
-        size = state.source.options.get("size") if state.stamps is None else max(state.stamps.data.shape[1:])
         state.status = Status("Cutting stamps…", "busy")
-        job = call(loading.cut_again, state.source, state.fields, size, state.settings)
-        self._loader.start(job, on_return=self._on_loaded)
+        self._cut_again(lambda before: call(loading.cut_again, before, tuple(fields), state.settings))
 
     def edit(self, change: Callable[..., tuple[Stamps, Estimates]], *arguments: Any) -> None:
         """Apply a function like those of `sprite_gui.session.edits` to the stamps and their estimates."""
@@ -128,14 +138,24 @@ class Controller(QObject):
                 self.report(error)
                 return
             if stamps is not state.stamps:
-                self._undos.append(({name: getattr(state.stamps, name) for name in edits.FIELDS}, state.estimates))
+                self._remember(self._before_cut or state.snapshot)
                 state.stamps, state.estimates = stamps, estimates
+                if self._before_cut is not None:
+                    self._before_cut = replace(self._before_cut, stamps=stamps, estimates=estimates)
 
     def undo(self) -> None:
-        """Take back the last edit."""
-        if self._undos and self.state.stamps is not None:
-            values, estimates = self._undos.pop()
-            self.state.stamps, self.state.estimates = replace(self.state.stamps, **values), estimates
+        """Take back the last change of the stars or their stamps."""
+        state = self.state
+        if not self._drop_cut() and state.undos:
+            earlier, state.undos, state.redos = state.undos[-1], state.undos[:-1], (*state.redos, state.snapshot)
+            self._show(earlier)
+
+    def redo(self) -> None:
+        """Make again the change that was last taken back."""
+        state = self.state
+        if self._before_cut is None and state.redos:
+            later, state.redos, state.undos = state.redos[-1], state.redos[:-1], (*state.undos, state.snapshot)
+            self._show(later)
 
     def run(self, *, live: bool = False) -> None:
         """Solve with the current stamps and settings, in place of any solve in hand."""
@@ -145,7 +165,8 @@ class Controller(QObject):
         elif state.stamps is not None:
             self._stop_measuring()
             self._started, self._progress, self._note = time.perf_counter(), None, "live" * live
-            job = solving.solve(state.stamps, state.settings, state.result)
+            self._origin = state.snapshot.origin
+            job = solving.solve(state.stamps, state.settings, None if state.result is None else self._finished)
             self._solver.start(job, on_yield=self._on_progress, on_return=self._on_solved)
             state.status = Status("Solving…", "busy", 0.0)
             state.solving = True
@@ -164,52 +185,111 @@ class Controller(QObject):
             state.status = Status(text, "busy", progress.step.progress)
             self._solver.start(call(progress.describe), on_return=partial(self._finish, text=text, note="stopped"))
 
-    def show_result(self, result: Result) -> None:
-        """Bring back an earlier result, with its stamps and settings."""
-        job = call(solving.restore, result)
-        source, fields = self.state.source, self.state.fields
+    def show_run(self, run: Run) -> None:
+        """Bring back an earlier result, with its stamps and settings. This too can be undone."""
+        state, result = self.state, run.result
 
         def show(solution: Solution) -> None:
-            self._on_loaded(Loaded(source, result.stamps, result.estimates, fields, solution, result.settings))
+            self._end_solve()
+            self._remember(state.snapshot)
+            self._show(Snapshot(run.origin or state.snapshot.origin, result.stamps, result.estimates))
+            state.settings, self._origin = result.settings, state.snapshot.origin
+            self._finish(solution, RESTORED, None)
 
-        self._loader.start(job, on_return=show)
+        self._drop_cut()
+        self._loader.start(call(solving.restore, result), on_return=show)
 
     def save(self, export: Export, path: Path, *, overwrite: bool = False) -> None:
-        if self.state.result is None:
+        if (result := self.state.result) is None:
             return
 
         def announce(_: None) -> None:
+            self.state.mark_saved(result.psf, result.stamps if export.writer == EXPORTS[0].writer else None)
             self.state.status = Status(
                 f"Saved {path}" + ". The Python that opens it is on the clipboard." * bool(export.python), "news"
             )
 
         self.state.status = Status(f"Saving {path.name}…", "busy")
-        job = call(export.write, self.state.result, self.state.spread, path, overwrite=overwrite)
-        self._saver.start(job, on_return=announce)
+        self._saver.start(call(export.write, result, self.state.spread, path, overwrite=overwrite), on_return=announce)
 
     def cancel_all(self) -> None:
         """Drop every job."""
         self._measure_timer.stop()
+        self._drop_cut()
+        self._end_solve()
         for runner in self.findChildren(Runner):
             runner.cancel()
         self.state.spread_progress = None
-        self.state.solving = False
         if self.state.status.kind == "busy":
             self.state.status = Status("Stopped.")
 
-    def _read(self, source: Source, data: Any, solve: bool, settings: Settings | None = None) -> None:
+    def _read(
+        self, source: Source, solve: bool, settings: Settings | None = None, *, keeps_edits: bool = False
+    ) -> None:
         state = self.state
-        self._solve_when_loaded, self._requested_data = solve, data
+        self._drop_cut()
+        self._solve_when_loaded = solve
         state.question = None
         state.requested = source
         state.status = Status(f"Reading {source.name}…", "busy")
-        job = loading.read(source, data, state.settings, settings)
-        self._loader.start(job, on_yield=self._on_load_progress, on_return=self._on_loaded)
+        if keeps_edits:
+            self._before_cut = state.snapshot
+            self._cut_again(partial(loading.read, source, state.settings, state.settings))
+        else:
+            job = loading.read(source, state.settings, settings)
+            self._loader.start(job, on_yield=self._on_load_progress, on_return=self._on_loaded)
+
+    def _cut_again(self, make_job: Callable[[Snapshot], Job]) -> None:
+        before = self._before_cut
+        assert before is not None
+
+        def arrive(loaded: Loaded) -> None:
+            if self._before_cut is not before:  # the user has edited the old stamps meanwhile
+                self._cut_again(make_job)
+                return
+            self._before_cut = None
+            self._end_solve()
+            self._remember(before)
+            self._take(loaded, "The stamps are cut again, with your edits.")
+
+        self._loader.start(make_job(before), on_yield=self._on_load_progress, on_return=arrive)
+
+    def _drop_cut(self) -> bool:
+        """Give up any cut in hand, and put its stars back as they were. Returns whether there was one."""
+        before, self._before_cut = self._before_cut, None
+        if before is not None:
+            self._loader.cancel()
+            self.state.fields, self.state.status = before.origin.fields, Status()
+        return before is not None
+
+    def _remember(self, snapshot: Snapshot) -> None:
+        self.state.undos, self.state.redos = (*self.state.undos[1 - MAX_UNDOS :], snapshot), ()
+
+    def _show(self, snapshot: Snapshot) -> None:
+        state, stamps, selected = self.state, snapshot.stamps, None
+        names, shown = (() if each is None else each.names for each in (stamps, state.stamps))
+        if state.selected is not None and shown[state.selected] in names:
+            selected = state.selected if names == shown else names.index(shown[state.selected])
+        if names != shown:
+            state.selected = state.estimates = None
+            state.order = ()
+        is_solved = state.result is not None and state.result.stamps is stamps
+        state.fields, state.set_aside, state.stamps = snapshot.origin.fields, snapshot.set_aside, stamps
+        state.estimates = state.result.estimates if state.result is not None and is_solved else snapshot.estimates
+        state.selected = selected
+        state.requested = state.source = snapshot.origin.source
+
+    def _end_solve(self) -> None:
+        """Drop any solve in hand, and show the last result again."""
+        self._solver.cancel()
+        self._progress = None
+        self.state.solution, self.state.solving = self._finished, False
 
     def _on_load_progress(self, text: str) -> None:
         self.state.status = Status(text, "busy")
 
     def _on_load_error(self, error: BaseException) -> None:
+        self._drop_cut()
         if isinstance(error, AmbiguousInput):
             self.state.question = Question(self.state.requested, error.option, error.choices)
             self.state.status = Status(f"{error.problem}; choose under step 1.", "error")
@@ -219,32 +299,29 @@ class Controller(QObject):
 
     def _on_loaded(self, loaded: Loaded) -> None:
         state = self.state
-        self._solver.cancel()
         self._stop_measuring()
-        self._progress = self._finished = None
-        self._undos.clear()
-        is_new = loaded.source is not state.source
-        if is_new:
-            state.history = ()
-        state.solving = False
-        state.selected = state.result = state.solution = state.estimates = None
-        state.fields = loaded.fields
-        state.stamps = loaded.stamps
-        state.estimates = loaded.estimates
-        state.source = loaded.source
+        self._finished = None
+        self._end_solve()
+        state.history = state.undos = state.redos = state.order = ()
+        state.selected = state.result = state.estimates = None
+        self._take(loaded, "Ready. Press Run to recover the PSF.")
+        self.opened.emit()
+
+    def _take(self, loaded: Loaded, text: str) -> None:
+        state = self.state
+        self._origin = Origin(loaded.source, loaded.fields)
+        self._show(Snapshot(self._origin, loaded.stamps, loaded.estimates, loaded.set_aside))
         solve, self._solve_when_loaded = self._solve_when_loaded, False
         if loaded.settings is not None:
             state.settings = loaded.settings
+        state.status = Status(text)
         if loaded.solution is not None:
-            self._finish(
-                loaded.solution, "Restored the result, with its stamps and settings.", "opened" if is_new else None
-            )
+            state.mark_saved(loaded.solution.result.psf)
+            self._finish(loaded.solution, RESTORED, "opened")
         if loaded.problem:
             state.status = Status(loaded.problem, "error")
         elif solve:
             self.run()
-        elif loaded.solution is None:
-            state.status = Status("Ready. Press Run to recover the PSF.")
 
     def _on_progress(self, progress: Progress) -> None:
         self._progress = progress
@@ -256,24 +333,28 @@ class Controller(QObject):
     def _on_solved(self, solution: Solution) -> None:
         seconds = time.perf_counter() - self._started
         used = solution.result.used
-        self._finish(solution, f"Done in {seconds:.2f} s, from {used.sum():,} of {len(used):,} stamps.", self._note)
+        text = f"Done in {seconds:.2f} s, from {used.sum():,} of {len(used):,} stamps."
+        if solution.moved is not None:
+            text += f" The PSF moved by {solution.moved:.2%}."
+        self._finish(solution, text, self._note)
 
     def _on_solve_error(self, error: BaseException) -> None:
-        self.state.solution = self._finished
-        self.state.solving = False
+        self._end_solve()
         self.report(error)
 
     def _finish(self, solution: Solution, text: str, note: str | None) -> None:
         """Make a solution the result. With a `note` it is a new run, and enters the history."""
         state = self.state
         self._progress = None
+        self._stop_measuring()
         state.solution = self._finished = solution
+        state.result_origin, state.star_shapes = self._origin, solution.star_shapes
+        state.result = solution.result
         if solution.result.stamps is state.stamps:
             state.estimates = solution.result.estimates
-        state.result = solution.result
         if note is not None:
             seconds = math.nan if note == "opened" else time.perf_counter() - self._started
-            state.history = remember(state.history, Run.of(solution, seconds, note))
+            state.history = remember(state.history, Run.of(solution, seconds, note, self._origin))
         state.status = Status(text)
         self._measure_timer.start(MEASURE_AFTER_MILLISECONDS)
         state.solving = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -12,9 +13,6 @@ from solver.data.estimates import Estimates, PixelFlag
 from solver.data.stamps import Pixel, Stamps
 from solver.stars.initial import EXCLUDED
 
-# The fields of `Stamps` that these functions change.
-FIELDS = ("exclude", "keep", "exclude_pixels", "keep_pixels", "centres")
-
 
 def use_stamp(stamps: Stamps, estimates: Estimates, index: int, use: bool) -> tuple[Stamps, Estimates]:
     """Use a stamp whatever the solver thinks of it, or leave it out."""
@@ -22,14 +20,14 @@ def use_stamp(stamps: Stamps, estimates: Estimates, index: int, use: bool) -> tu
     (keep if use else exclude).add(index)
     reasons = list(estimates.reasons)
     reasons[index] = "" if use else EXCLUDED
-    return replace(stamps, exclude=tuple(exclude), keep=tuple(keep)), replace(estimates, reasons=tuple(reasons))
+    return _edited(stamps, exclude=tuple(exclude), keep=tuple(keep)), replace(estimates, reasons=tuple(reasons))
 
 
 def move_centre(stamps: Stamps, estimates: Estimates, index: int, centre: Array) -> tuple[Stamps, Estimates]:
     """Hold a star's centre at a (row, column) of its stamp."""
     centres = np.full((len(stamps), 2), np.nan) if stamps.centres is None else stamps.centres.copy()
     centres[index] = np.clip(np.round(centre, 3), 0, np.array(stamps.data.shape[1:]) - 1)
-    return replace(stamps, centres=centres), estimates.updated(np.array(index), centres=centres[index])
+    return _edited(stamps, centres=centres), estimates.updated(np.array(index), centres=centres[index])
 
 
 def mask_pixels(stamps: Stamps, estimates: Estimates, pixels: Collection[Pixel]) -> tuple[Stamps, Estimates]:
@@ -38,7 +36,7 @@ def mask_pixels(stamps: Stamps, estimates: Estimates, pixels: Collection[Pixel])
     for pixel in chosen:
         flags[pixel] = PixelFlag.MASKED
     exclude, keep = chosen.union(stamps.exclude_pixels), set(stamps.keep_pixels) - chosen
-    return replace(stamps, exclude_pixels=tuple(exclude), keep_pixels=tuple(keep)), replace(estimates, flags=flags)
+    return _edited(stamps, exclude_pixels=tuple(exclude), keep_pixels=tuple(keep)), replace(estimates, flags=flags)
 
 
 def unmask_pixels(stamps: Stamps, estimates: Estimates, pixels: Collection[Pixel]) -> tuple[Stamps, Estimates]:
@@ -56,7 +54,15 @@ def unmask_pixels(stamps: Stamps, estimates: Estimates, pixels: Collection[Pixel
             flags[index][patch] = PixelFlag.GOOD
     if np.array_equal(flags, estimates.flags):
         return stamps, estimates
-    return replace(stamps, exclude_pixels=tuple(exclude), keep_pixels=tuple(keep)), replace(estimates, flags=flags)
+    return _edited(stamps, exclude_pixels=tuple(exclude), keep_pixels=tuple(keep)), replace(estimates, flags=flags)
+
+
+def _edited(stamps: Stamps, **changes: Any) -> Stamps:
+    """The pixels are shared and not copied, since every edit is kept for undoing."""
+    edited = replace(stamps, **changes)
+    for name in ("data", "errors"):
+        object.__setattr__(edited, name, getattr(stamps, name))
+    return edited
 
 
 def _with_values(stamps: Stamps, pixels: Collection[Pixel]) -> set[Pixel]:

@@ -10,6 +10,7 @@ from solver.data.stamps import Stamps
 from solver.measure.shape import Shape
 from solver.result import Result
 from sprite_gui.session.solving import Solution, restore
+from sprite_gui.session.source import Origin
 
 MAX_RUNS, MIN_RUNS = 24, 4
 MAX_BYTES = 400_000_000
@@ -24,6 +25,7 @@ class Run:
     Attributes:
         seconds: How long it took; NaN if it was read from a file.
         note: "live", "stopped", "opened", a baseline's name, or nothing.
+        origin: What gave its stamps.
         number: Its place among the runs on these data, from 1.
     """
 
@@ -33,14 +35,15 @@ class Run:
     truth_error: float | None
     seconds: float
     note: str = ""
+    origin: Origin | None = None
     number: int = 0
     ended: float = field(default_factory=time.monotonic)
 
     @classmethod
-    def of(cls, solution: Solution, seconds: float, note: str = "") -> "Run":
+    def of(cls, solution: Solution, seconds: float, note: str, origin: Origin | None) -> "Run":
         # What a re-solve could reuse is large, and only the current result needs it.
         result = replace(solution.result, _model=None, _reusable=None)
-        return cls(result, solution.shape, solution.chi_squared, solution.truth_error, seconds, note)
+        return cls(result, solution.shape, solution.chi_squared, solution.truth_error, seconds, note, origin)
 
 
 def remember(history: tuple[Run, ...], run: Run) -> tuple[Run, ...]:
@@ -56,7 +59,7 @@ def remember(history: tuple[Run, ...], run: Run) -> tuple[Run, ...]:
     return tuple(runs)
 
 
-def run_baselines(stamps: Stamps, upsampling: int) -> Generator[None, None, list[Run]]:
+def run_baselines(stamps: Stamps, upsampling: int, origin: Origin | None) -> Generator[None, None, list[Run]]:
     """The paper's two baselines on these stamps."""
     runs = []
     for name, settings in baseline_settings(upsampling).items():
@@ -64,5 +67,5 @@ def run_baselines(stamps: Stamps, upsampling: int) -> Generator[None, None, list
         for step in solver.iterate(stamps, settings):  # noqa: B007
             yield None
         result, seconds = step.result(), time.perf_counter() - started
-        runs.append(Run.of(restore(result), seconds, name))
+        runs.append(Run.of(restore(result), seconds, name, origin))
     return runs

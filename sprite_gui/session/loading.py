@@ -15,8 +15,10 @@ from solver.io.write.result_file import is_result_file
 from solver.pipeline import quick_estimates
 from solver.result import Result
 from sprite_gui.session.solving import Solution, restore
+from sprite_gui.session.source import Source
+from sprite_gui.session.star_edits import StarEdits, edits_of, with_edits
 from sprite_gui.session.stars import StarField, find_fields, star_list
-from sprite_gui.session.state import Source
+from sprite_gui.session.state import Snapshot
 
 # Metadata of a layer that our reader made: its files, which a workbench opens in its place.
 PATHS = "sprite_paths"
@@ -33,6 +35,7 @@ class Loaded:
     solution: Solution | None = None
     settings: Settings | None = None
     problem: str = ""
+    set_aside: tuple[StarEdits, ...] = ()
 
 
 def source_of(paths: Any, options: dict[str, Any] | None = None) -> Source:
@@ -42,42 +45,56 @@ def source_of(paths: Any, options: dict[str, Any] | None = None) -> Source:
     return Source(name, files, {key: value for key, value in (options or {}).items() if value is not None})
 
 
-def read(source: Source, data: Any, settings: Settings, chosen: Settings | None = None) -> Generator[str, None, Loaded]:
-    """Read `data`, or the source's files if that is None. Yields a sentence on each slow part.
+def read(
+    source: Source, settings: Settings, chosen: Settings | None = None, before: Snapshot | None = None
+) -> Generator[str, None, Loaded]:
+    """Read the source. Yields a sentence on each slow part.
 
     A saved result brings its own settings in place of the window's, unless others were `chosen` for it.
+    The stars keep the edits that they had `before`.
     """
 
+    data = source.data
     if data is None and len(source.paths) == 1 and is_result_file(source.paths[0]):
         data = solver.open_result(source.paths[0])
     if isinstance(data, Result):
         settings = chosen or data.settings
-        if not source.options:
+        if not source.options and before is None:
             return Loaded(source, data.stamps, data.estimates, solution=restore(data), settings=settings)
-        return _assessed(Loaded(source, solver.load(data.stamps, **source.options), settings=settings), settings)
+        return _assessed(
+            Loaded(source, solver.load(data.stamps, **source.options), settings=settings), settings, before
+        )
     data = list(source.paths) if data is None else data
     frames = open_frames(data, **source.options)
     if not frames:
-        return _assessed(Loaded(source, solver.load(data, **source.options)), settings)
+        return _assessed(Loaded(source, solver.load(data, **source.options)), settings, before)
     fields, stamps, problem = yield from find_fields(frames, data, source.options)
-    return _assessed(Loaded(source, stamps, fields=fields, problem=problem), settings)
+    return _assessed(Loaded(source, stamps, fields=fields, problem=problem), settings, before)
 
 
-def cut_again(source: Source, fields: tuple[StarField, ...], size: int | None, settings: Settings) -> Loaded:
-    """Cut stamps at the stars that the user has edited."""
-    stars = star_list(fields)
+def cut_again(before: Snapshot, fields: tuple[StarField, ...], settings: Settings) -> Loaded:
+    """Cut stamps at the stars that the user has marked."""
+    source, stars = before.origin.source, star_list(fields)
     if not stars:
-        return Loaded(source, fields=fields, problem="No stars are marked; click on a star in the frame to add it.")
+        problem = "No stars are marked; click on a star in the frame to add it."
+        return _assessed(Loaded(source, fields=fields, problem=problem), settings, before)
+    size = source.options.get("size") if before.stamps is None else max(before.stamps.data.shape[1:])
     options = {name: value for name, value in source.options.items() if name not in ("origin", "max_stars")}
     source = replace(source, options=options | {"stars": stars, "size": size})
-    return _assessed(Loaded(source, solver.load(fields[0].data, **source.options), fields=fields), settings)
+    stamps = solver.load(fields[0].data, **source.options)
+    return _assessed(Loaded(source, stamps, fields=fields), settings, before)
 
 
-def _assessed(loaded: Loaded, settings: Settings) -> Loaded:
-
+def _assessed(loaded: Loaded, settings: Settings, before: Snapshot | None) -> Loaded:
+    """With the earlier edits, and the first estimates."""
+    edits = () if before is None else before.set_aside
+    if before is not None and before.stamps is not None:
+        edits += edits_of(before.stamps, is_cut=bool(before.origin.fields))
     if loaded.stamps is None:
-        return loaded
+        return replace(loaded, set_aside=edits)
+    stamps, edits = with_edits(loaded.stamps, edits, is_cut=bool(loaded.fields))
+    loaded = replace(loaded, stamps=stamps, set_aside=edits)
     try:
-        return replace(loaded, estimates=quick_estimates(loaded.stamps, settings))
+        return replace(loaded, estimates=quick_estimates(stamps, settings))
     except InputError as error:
         return replace(loaded, problem=str(error))

@@ -8,16 +8,20 @@ import numpy as np
 
 import solver
 from solver.base.arrays import Array
-from solver.checks.residuals import stacked_residual
+from solver.checks.residuals import median_chi_squared, stacked_residual
+from solver.checks.star_shapes import star_shapes
 from solver.data.settings import Settings
-from solver.data.stamps import Stamps
+from solver.data.stamps import Stamps, Truth
 from solver.measure.compare import aligned_truth, pixel_error
 from solver.measure.profiles import radial_profile
 from solver.measure.shape import Shape, measure_shape
 from solver.pipeline import Step
+from solver.recover.shift_and_add import shift_and_add
 from solver.result import Result
+from solver.stars.stars import Stars
 
-MAX_ITERATES = 48
+MAX_ITERATES = 256
+STACKED_STARS = 100
 MIN_ITERATES = 4
 ITERATE_BYTES = 32_000_000
 # The first picture follows this much of the solve's own work, since slow painting makes a quick solve seem long.
@@ -29,7 +33,7 @@ SOLVE_TO_DRAW_RATIO = 4
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """The PSF after step `number` of the solve. `shape` is None until it has been measured."""
+    """The PSF after step `number` of the recovery; 0 is the first guess. `shape` is None until it has been measured."""
 
     number: int
     stage: str
@@ -49,6 +53,9 @@ class Solution:
         truth_error: The pixel error against that truth.
         residual: The stacked residual, where no truth is known.
         profiles: Radii and mean values of the "PSF", the "first guess" and any "truth".
+        stack: Shift-and-add of the best stars, at the result's centres; None until the solve is over.
+        star_shapes: (n, 3) each star's FWHM, e1 and e2; None until then too.
+        moved: Its difference from the result before, as a fraction of the PSF.
     """
 
     result: Result
@@ -60,12 +67,13 @@ class Solution:
     truth_error: float | None
     residual: Array | None
     profiles: dict[str, tuple[Array, Array]]
+    stack: Array | None = None
+    star_shapes: Array | None = None
+    moved: float | None = None
 
     @property
     def chi_squared(self) -> float:
-        """The mean over the stamps in use."""
-        values = self.result.chi_squared[self.result.used]
-        return float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else np.nan
+        return median_chi_squared(self.result)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +86,15 @@ class Progress:
 
     def describe(self) -> Solution:
         """The picture of this very step."""
-        return _describe(self.step.result(), list(self.iterates), None)
+        return _finished(self.step.result(), list(self.iterates))
 
 
-def solve(stamps: Stamps, settings: Settings, previous: Result | None) -> Generator[Progress, None, Solution]:
+def solve(stamps: Stamps, settings: Settings, previous: Solution | None) -> Generator[Progress, None, Solution]:
     """Solve, yielding at every step. A quick solve is pictured only at its end, since drawing slows it down."""
     iterates: list[Iterate] = []
     solution = None
     due, worked = time.perf_counter() + SECONDS_TO_FIRST_DRAW, time.thread_time() + WORK_TO_FIRST_DRAW
-    for step in solver.iterate(stamps, settings, previous=previous):
+    for step in solver.iterate(stamps, settings, previous=None if previous is None else previous.result):
         _record(iterates, step)
         if step.stage == "done":
             break
@@ -95,13 +103,13 @@ def solve(stamps: Stamps, settings: Settings, previous: Result | None) -> Genera
             now = time.perf_counter()
             due = now + max(SECONDS_BETWEEN_DRAWS, SOLVE_TO_DRAW_RATIO * (now - started))
         yield Progress(step, tuple(iterates), solution)
-    return _describe(step.result(), iterates, None)
+    return _finished(step.result(), iterates, previous)
 
 
 def restore(result: Result) -> Solution:
     """The picture of a finished result, whose steps are no longer known."""
-    iterates = [Iterate(0, "first guess", result.first_guess), Iterate(max(len(result.costs), 1), "done", result.psf)]
-    return _describe(result, iterates, None)
+    first = [Iterate(0, "first guess", result.first_guess)] * bool(len(result.costs))
+    return _finished(result, [*first, Iterate(len(result.costs), "done", result.psf)])
 
 
 def measure_remaining(solution: Solution) -> Generator[None, None, Solution]:
@@ -114,21 +122,35 @@ def measure_remaining(solution: Solution) -> Generator[None, None, Solution]:
 
 
 def _record(iterates: list[Iterate], step: Step) -> None:
-    psf = step.psf
-    if iterates and np.array_equal(iterates[-1].psf, psf):
-        return
-    iterates.append(Iterate(iterates[-1].number + 1 if iterates else 0, step.stage, psf))
+    psf, number = step.psf, len(step.costs)
+    while iterates and iterates[-1].number >= number:
+        iterates.pop()
+    iterates.append(Iterate(number, step.stage, psf))
     if len(iterates) > np.clip(ITERATE_BYTES // psf.nbytes, MIN_ITERATES, MAX_ITERATES):
         # Early steps change the most, so they are kept closer together.
         numbers = np.sqrt([iterate.number for iterate in iterates])
         del iterates[1 + int(np.argmin(numbers[2:] - numbers[:-2]))]
 
 
+def _finished(result: Result, iterates: list[Iterate], previous: Solution | None = None) -> Solution:
+    upsampling, moved = result.settings.upsampling, None
+    stack = shift_and_add(Stars.of(result.stamps, result.estimates, STACKED_STARS), upsampling)
+    if previous is not None:
+        before = aligned_truth(Truth(previous.result.psf, previous.result.settings.upsampling), result.psf, upsampling)
+        moved = pixel_error(result.psf, before)
+    return replace(_describe(result, iterates, previous), stack=stack, star_shapes=star_shapes(result), moved=moved)
+
+
 def _describe(result: Result, iterates: list[Iterate], last: Solution | None) -> Solution:
     shape = iterates[-1].shape or result.shape
     iterates[-1] = replace(iterates[-1], shape=shape)
-    if last is not None and np.array_equal(last.result.first_guess, result.first_guess):
-        first_guess_shape = last.first_guess_shape
+    known = {}
+    if (
+        last is not None
+        and last.result.stamps is result.stamps
+        and np.array_equal(last.result.first_guess, result.first_guess)
+    ):
+        first_guess_shape, known = last.first_guess_shape, {"first guess": last.profiles["first guess"]}
     elif np.array_equal(result.first_guess, result.psf):
         first_guess_shape = shape
     else:
@@ -139,10 +161,14 @@ def _describe(result: Result, iterates: list[Iterate], last: Solution | None) ->
     else:
         truth = aligned_truth(result.stamps.truth, result.psf, result.settings.upsampling)
         truth_error = pixel_error(result.psf, truth)
-        truth_shape = _shape(truth, result, shape.weight_sigma) if last is None else last.truth_shape
+        truth_shape = _shape(truth, result, shape.weight_sigma)
     images = {"PSF": result.psf, "first guess": result.first_guess, "truth": truth}
     upsampling = result.settings.upsampling
-    profiles = {name: radial_profile(image, upsampling) for name, image in images.items() if image is not None}
+    profiles = {
+        name: known.get(name) or radial_profile(image, upsampling)
+        for name, image in images.items()
+        if image is not None
+    }
     # Computed here and cached, so that the main thread only looks it up.
     _ = result.chi_squared
     return Solution(

@@ -39,6 +39,15 @@ class StarField:
         distances, _ = KDTree(self.stars).query(self.candidates.positions)
         return np.asarray(distances <= SAME_STAR_PIXELS)
 
+    def stamps_at(self, positions: Array, stamps: Stamps | None) -> Array:
+        """The index of the stamp that was cut from this frame at each position, or -1."""
+        if stamps is None or stamps.positions is None:
+            return np.full(len(positions), -1)
+        own = np.flatnonzero(stamps.properties[CHIP] == self.frame.name)
+        # Where nothing is near, the tree gives the index past its last.
+        _, nearest = KDTree(stamps.positions[own]).query(positions, distance_upper_bound=SAME_STAR_PIXELS)
+        return np.asarray(np.append(own, -1)[nearest])
+
     def in_box(self, fluxes: Array, sizes: Array) -> Array:
         """The positions of the candidates whose flux and size lie between these two of each."""
         flux, size = self.candidates.flux, self.candidates.size

@@ -1,29 +1,25 @@
 """Everything the window shows, as plain values with change events. No Qt here."""
 
-from collections.abc import Mapping
+import operator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, ClassVar, Literal
+from weakref import WeakValueDictionary
 
+import numpy as np
 from psygnal import SignalGroupDescriptor
 
+from solver.base.arrays import Array
 from solver.checks.uncertainty import Spread
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
+from solver.field.file import Field
 from solver.result import Result
 from sprite_gui.session.history import Run
 from sprite_gui.session.solving import Solution
+from sprite_gui.session.source import Origin, Source
+from sprite_gui.session.star_edits import StarEdits
 from sprite_gui.session.stars import StarField
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """Where the stamps came from. `paths` is empty for data handed over in memory."""
-
-    name: str = ""
-    paths: tuple[Path, ...] = ()
-    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +43,16 @@ class Status:
     progress: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The stamps with all that led to them, as undoing brings them back."""
+
+    origin: Origin
+    stamps: Stamps | None
+    estimates: Estimates | None
+    set_aside: tuple[StarEdits, ...] = ()
+
+
 @dataclass(eq=False)
 class State:
     """Assigning to a field emits `events.<field>`. Only the main thread assigns, and values are never mutated.
@@ -64,9 +70,19 @@ class State:
         history: The runs on these data, oldest first.
         live: Whether every change starts a solve.
         selected: The index of the highlighted stamp.
+        order: The stamps' indices as the table sorts them; empty for their own order.
+        stretch: That of every picture of light: "linear", "log", "asinh" or "zscale".
+        set_aside: The edits of stars that are no longer marked on their frame.
+        undos, redos: Earlier and later states of the stamps, the nearest last.
+        result_origin: What gave the stamps of `result`.
+        star_shapes: The FWHM, e1 and e2 of each of those stamps.
+        maps: The last finished field map.
+        saved: The stamps, PSFs and maps that a file holds, or that have just been read.
     """
 
-    events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor()
+    events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor(
+        equality_operators={"star_shapes": operator.is_, "saved": operator.is_}
+    )
 
     source: Source = field(default_factory=Source)
     requested: Source = field(default_factory=Source)
@@ -82,8 +98,48 @@ class State:
     history: tuple[Run, ...] = ()
     live: bool = False
     selected: int | None = None
+    order: tuple[int, ...] = ()
+    stretch: str = "asinh"
+    set_aside: tuple[StarEdits, ...] = ()
+    undos: tuple[Snapshot, ...] = ()
+    redos: tuple[Snapshot, ...] = ()
+    result_origin: Origin | None = None
+    star_shapes: Array | None = None
+    maps: Field | None = None
+    saved: WeakValueDictionary[int, Any] = field(default_factory=WeakValueDictionary)
     solving: bool = False
     status: Status = field(default_factory=Status)
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return Snapshot(Origin(self.source, self.fields), self.stamps, self.estimates, self.set_aside)
+
+    @property
+    def in_result(self) -> Array:
+        """For each stamp, its index in the result, which may be of an earlier cut; -1 where it has none."""
+        names = () if self.stamps is None else self.stamps.names
+        solved = () if self.result is None else self.result.stamps.names
+        if names == solved:
+            return np.arange(len(names))
+        places = {name: k for k, name in enumerate(solved)}
+        return np.array([places.get(name, -1) for name in names], int)
+
+    def for_each_stamp(self, values: Array) -> Array:
+        """Values of the result's stamps, put in the order of those on show. NaN for a star that is new."""
+        places = self.in_result
+        return np.where((places >= 0).reshape(-1, *[1] * (values.ndim - 1)), values[places], np.nan)
+
+    def mark_saved(self, *things: Any) -> None:
+        self.saved.update({id(each): each for each in things if each is not None})
+
+    def unsaved(self, *, with_maps: bool = False) -> list[str]:
+        """The work that no file holds, in words."""
+        work = {
+            "the result": None if self.result is None or (self.source.is_copy and not self.undos) else self.result.psf,
+            "your edits": self.stamps if self.undos else None,
+            "the field map": self.maps if with_maps else None,
+        }
+        return [name for name, thing in work.items() if thing is not None and id(thing) not in self.saved]
 
     @property
     def solution_spread(self) -> Spread | None:

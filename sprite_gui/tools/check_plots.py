@@ -64,7 +64,7 @@ class CheckPlots(PlotRow):
             "Dashed: the truth, where it is known.",
         )
         plots = [self.histogram, self.chi_squared, self.energy, self.mtf]
-        super().__init__(controller.state, viewer, plots, ["result", "selected"])
+        super().__init__(controller.state, viewer, plots, ["result", "stamps", "selected"])
 
     def draw(self) -> None:
         result, solution, checks = self.state.result, self.state.solution, self._checks
@@ -90,14 +90,12 @@ class CheckPlots(PlotRow):
         self.histogram.setYRange(-0.3, np.log10(2 * max(counts.max(), 1)), padding=0)
 
     def _draw_chi_squared(self, result: Result) -> None:
-        values, used, numbers = result.chi_squared, result.used, np.arange(len(result.used))
+        values = self.state.for_each_stamp(result.chi_squared)
+        used = self.state.for_each_stamp(result.used) == 1
         top = 1.25 * max(finite_percentile(values[used], 100), 1.2)
         self.chi_squared.line("one", [-0.5, len(used) - 0.5], [1, 1], GREY, "dotted")
-        self.chi_squared.dots("used", numbers[used], values[used], BLUE)
         # A stamp that is left out may be off the scale, and then sits at its top.
-        self.chi_squared.dots("left out", numbers[~used], np.minimum(values[~used], top), RED, "x", 8)
-        selected = [k for k in [self.state.selected] if k is not None and k < len(used)]
-        self.chi_squared.dots("selected", selected, np.minimum(values[selected], top), ORANGE, size=10)
+        self.chi_squared.stars(np.arange(len(used)), np.minimum(values, top), used, self.state.selected)
         self.chi_squared.setYRange(0, top)
         self.chi_squared.count_along_x(len(used))
 

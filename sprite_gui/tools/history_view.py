@@ -20,7 +20,7 @@ COLUMNS = {
     "Run": "Tick two runs to compare them. The current result is in bold.",
     "Settings": "The preset, and whatever differs from it.",
     "Stamps": "How many were used.",
-    "χ²": "The mean squared residual in units of the noise.",
+    "χ²": "The stamps' median of their mean squared residuals, in units of the noise.",
     "e1": "Positive when stretched along x.",
     "e2": "Positive when stretched along x = y.",
     "FWHM (px)": "The width at half maximum, in detector pixels.",
@@ -38,7 +38,7 @@ def describe(run: Run) -> str:
         for preset, start in (("Default", Settings()), ("Paper", Settings.paper()))
     }
     preset = min(changes, key=lambda name: len(changes[name]))
-    parts = baselines or [preset, sparsity_text(settings), *changes[preset]]
+    parts = baselines or [preset, tuning_text(settings), *changes[preset]]
     parts.append(f"upsampling {settings.upsampling}")
     if pixels := len(stamps.exclude_pixels) + len(stamps.keep_pixels):
         parts.append(f"{pixels:,} edited pixel{'s' * (pixels > 1)}")
@@ -47,8 +47,9 @@ def describe(run: Run) -> str:
     return ", ".join(parts) + (f" ({run.note})" if run.note in ("stopped", "opened") else "")
 
 
-def sparsity_text(settings: Settings) -> str:
-    return f"kappa {settings.kappa:g}, {CHOICE_LABELS.get(settings.dictionary, settings.dictionary).lower()}"
+def tuning_text(settings: Settings) -> str:
+    smoothing = f"smoothing {settings.smoothing:g}, " * (settings.first_guess == "prior")
+    return f"{smoothing}kappa {settings.kappa:g}, {CHOICE_LABELS.get(settings.dictionary, settings.dictionary).lower()}"
 
 
 class HistoryView(ComparisonView):
@@ -85,7 +86,7 @@ class HistoryView(ComparisonView):
         self.controls = row(self.restore_button, self.baselines_button)
         self.state.events.history.connect(self._fill)
         self.state.events.result.connect(self._fill)
-        self.state.events.source.connect(self._forget)
+        self._controller.opened.connect(self._forget)
         self._fill()
 
     @property
@@ -99,7 +100,7 @@ class HistoryView(ComparisonView):
     def draw(self) -> Focus:
         runs = self.compared
         psfs = [(f"Run {run.number}", run.result.psf, run.result.settings.upsampling) for run in runs]
-        return self.compare(psfs, self.state.history[0].shape.fwhm)
+        return self.compare(psfs)
 
     def caption(self) -> str:
         if self.difference is not None:
@@ -154,12 +155,15 @@ class HistoryView(ComparisonView):
 
     def _restore(self) -> None:
         if (run := self._selected()) is not None:
-            self._controller.show_result(run.result)
+            self._controller.show_run(run)
 
     def _add_baselines(self) -> None:
         if (result := self.state.result) is not None:
             self.state.status = Status("Running the two baselines…", "busy")
-            self._runner.start(run_baselines(result.stamps, result.settings.upsampling), on_return=self._on_baselines)
+            self._runner.start(
+                run_baselines(result.stamps, result.settings.upsampling, self.state.result_origin),
+                on_return=self._on_baselines,
+            )
 
     def _on_baselines(self, runs: list[Run]) -> None:
         history, result = self.state.history, self.state.result
@@ -186,10 +190,10 @@ def _cells(run: Run) -> list[str]:
         str(run.number),
         describe(run),
         f"{used.sum():,}",
-        fixed(run.chi_squared, ".3f"),
+        fixed(run.chi_squared, ".2f"),
         fixed(shape.e1, "+.4f"),
         fixed(shape.e2, "+.4f"),
-        fixed(shape.fwhm, ".4f"),
+        fixed(shape.fwhm, ".3f"),
         "" if run.truth_error is None else fixed(run.truth_error, ".2%"),
         fixed(run.seconds, ".2f"),
     ]

@@ -1,11 +1,14 @@
-"""The sweep over kappa and dictionary: its scores below the canvas, and its best PSF beside the one it started from."""
+"""The sweep over smoothing, kappa and dictionary: its scores, and its best PSF beside the one it started from."""
 
 from dataclasses import replace
 
 import numpy as np
+from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QBoxLayout, QWidget
 
+from solver.base.arrays import Array
+from solver.data.settings import Settings
 from solver.result import Result
 from solver.studies.sweep import Sweep, iterate_sweep
 from sprite_gui.canvas.comparison import ComparisonView
@@ -15,49 +18,64 @@ from sprite_gui.kit.controls import Note, button, column, row
 from sprite_gui.plots.plot import Plot, PlotRow, key
 from sprite_gui.session.state import State
 from sprite_gui.session.worker import Runner, sentence
-from sprite_gui.tools.history_view import sparsity_text
+from sprite_gui.tools.history_view import tuning_text
 from sprite_gui.widgets.workbench import Workbench
 
 DICTIONARIES = {"starlet": ("starlet", BLUE), "wavelet79": ("7/9", ORANGE)}
 
 
+def _tuned_like(settings: Settings, other: Settings) -> Settings:
+    return replace(settings, smoothing=other.smoothing, kappa=other.kappa, dictionary=other.dictionary)
+
+
 class SweepPlots(PlotRow):
     def __init__(self, state: State, viewer: ViewerModel, side: QWidget) -> None:
         self.sweep: Sweep | None = None
-        keys = " ".join(key(colour, "●", name) for name, colour in [*DICTIONARIES.values(), ("best", GREEN)])
-        self.prediction = Plot(
-            f"Left-out stars &nbsp;{keys}",
-            "kappa",
-            "residual (%)",
+        self.swept = Settings()
+        keys = " ".join(key(colour, "●", name) for name, colour in DICTIONARIES.values())
+        tooltip = (
             "Stars are left out in turn and predicted from the rest. Their own noise is part of the residual, so "
-            "only the differences between settings matter. Lower is better.",
+            "only the differences between settings matter. Lower is better, and the best is green."
         )
-        self.truth = Plot("Against the truth", "kappa", "pixel error (%)", "The error of the PSF from all the stamps.")
-        super().__init__(state, viewer, [self.prediction, self.truth], ["stamps"])
+        self.smoothing = Plot("Smoothing", "smoothing", "residual (%)", tooltip, log="x")
+        self.prediction = Plot(f"Kappa &nbsp;{keys}", "kappa", "residual (%)", tooltip)
+        self.true_errors = CheckBox(text="True error", tooltip="Plot the error against the true PSF instead.")
+        super().__init__(state, viewer, [self.smoothing, self.prediction], ["stamps"])
+        self.true_errors.changed.connect(self.refresh)
         layout = self.layout()
         assert isinstance(layout, QBoxLayout)
         side.setFixedWidth(300)
         layout.addWidget(side)
 
     def draw(self) -> None:
-        stamps, sweep = self.state.stamps, self.sweep
-        self.truth.setVisible(stamps is not None and stamps.truth is not None)
+        stamps, sweep, swept = self.state.stamps, self.sweep, self.swept
+        self.true_errors.enabled = stamps is not None and stamps.truth is not None
+        self.smoothing.setVisible(swept.first_guess == "prior")
         if sweep is None:
             return
-        kappas = np.array([candidate.kappa for candidate in sweep.candidates])
-        for plot, values in ((self.prediction, 100 * sweep.scores), (self.truth, 100 * sweep.true_errors)):
-            if np.isfinite(values).any():
-                best = [int(np.nanargmin(values))]
-                plot.dots("best", kappas[best], values[best], GREEN, size=14)
-            for name, (_, colour) in DICTIONARIES.items():
-                chosen = np.array([candidate.dictionary == name for candidate in sweep.candidates])
-                plot.line(name, kappas[chosen], values[chosen], colour)
-                plot.dots(f"{name} points", kappas[chosen], values[chosen], colour)
+        is_true = self.true_errors.value and self.true_errors.enabled
+        values = 100 * (sweep.true_errors if is_true else sweep.scores)
+        for plot in self.plots:
+            plot.set_y_label("pixel error (%)" if is_true else "left-out stars' residual (%)")
+        self._curve(self.smoothing, "smoothing", swept, values, BLUE)
+        for name, (_, colour) in DICTIONARIES.items():
+            self._curve(self.prediction, "kappa", replace(swept, dictionary=name), values, colour)
+
+    def _curve(self, plot: Plot, setting: str, rest: Settings, values: Array, colour: str) -> None:
+        """Through the candidates that differ from `rest` in that setting alone."""
+        assert self.sweep is not None
+        tried = np.array([getattr(each, setting) for each in self.sweep.candidates])
+        alike = [replace(each, **{setting: getattr(rest, setting)}) == rest for each in self.sweep.candidates]
+        chosen = np.flatnonzero(alike)[np.argsort(tried[alike])]
+        if np.isfinite(values).any() and (best := int(np.nanargmin(values))) in chosen:
+            plot.dots("best", [tried[best]], [values[best]], GREEN, size=14)
+        plot.line(rest.dictionary, tried[chosen], values[chosen], colour)
+        plot.dots(f"{rest.dictionary} points", tried[chosen], values[chosen], colour)
 
 
 class SweepView(ComparisonView):
     name = "Sweep"
-    tooltip = "Which kappa and dictionary best predict stars that were left out."
+    tooltip = "Which smoothing, kappa and dictionary best predict stars that were left out."
     redraw_on = ("result",)
 
     def __init__(self, workbench: Workbench) -> None:
@@ -68,18 +86,21 @@ class SweepView(ComparisonView):
         self.sweep: Sweep | None = None
         self._text = ""
         self.verdict = Note()
-        self.start_button = button("", "Score each kappa and dictionary on the current result's stamps.", self._toggle)
+        self.start_button = button(
+            "", "Score each smoothing, kappa and dictionary on the current result's stamps.", self._toggle
+        )
         self.adopt_button = button(
             "Adopt the best", "Run with the settings that predict left-out stars best.", self._adopt
         )
         self.truest_button = button(
             "Adopt the truest", "Run with the settings nearest to the truth.", self._adopt_truest
         )
-        self.controls = row(self.start_button)
         side = column(self.verdict, row(self.adopt_button, self.truest_button))
         self.plots = self.panel = SweepPlots(self.state, self.viewer, side)
-        self.state.events.source.connect(self._forget)
+        self.controls = row(self.plots.true_errors.native, self.start_button)
+        self._controller.opened.connect(self._forget)
         self.state.events.result.connect(self._follow)
+        self._follow()
 
     def is_available(self) -> bool:
         return self.state.result is not None
@@ -89,12 +110,12 @@ class SweepView(ComparisonView):
             self._start()
 
     def draw(self) -> Focus:
-        result, sweep, solution = self._swept or self.state.result, self.sweep, self.state.solution
-        assert result is not None and solution is not None
+        result, sweep = self._swept or self.state.result, self.sweep
+        assert result is not None
         psfs = [("Before", result.psf, result.settings.upsampling)]
         if sweep is not None:
             psfs.append(("Best", sweep.psfs[sweep.best], result.settings.upsampling))
-        return self.compare(psfs, solution.first_guess_shape.fwhm)
+        return self.compare(psfs)
 
     def caption(self) -> str:
         return (
@@ -102,13 +123,11 @@ class SweepView(ComparisonView):
         )
 
     def _is_current(self) -> bool:
-        """Whether the current result differs from the one swept in nothing but kappa and the dictionary."""
+        """Whether the current result differs from the one swept in nothing but what a sweep tries."""
         swept, result = self._swept, self.state.result
         if swept is None or result is None or swept.stamps is not result.stamps:
             return False
-        return result.settings == replace(
-            swept.settings, kappa=result.settings.kappa, dictionary=result.settings.dictionary
-        )
+        return result.settings == _tuned_like(swept.settings, result.settings)
 
     def _toggle(self) -> None:
         if self._runner.is_running:
@@ -119,7 +138,7 @@ class SweepView(ComparisonView):
 
     def _start(self) -> None:
         if (result := self.state.result) is not None:
-            self._swept = result
+            self._swept, self.plots.swept = result, result.settings
             self.sweep = self.plots.sweep = None
             self._runner.start(iterate_sweep(result), on_yield=self._on_progress, on_return=self._on_swept)
             self._end("Sweeping…")
@@ -135,13 +154,13 @@ class SweepView(ComparisonView):
         assert self._swept is not None
         self.sweep = self.plots.sweep = sweep
         before, best = sweep.candidates.index(self._swept.settings), sweep.best
-        lines = [f"Best for {len(sweep.star_errors):,} left-out stars: {sparsity_text(sweep.candidates[best])}."]
+        lines = [f"Best for {len(sweep.star_errors):,} left-out stars: {tuning_text(sweep.candidates[best])}."]
         if best != before:
             gain = 1 - sweep.scores[best] / sweep.scores[before]
             doubt = "" if sweep.is_clearly_better(best, before) else ", which may be chance"
-            lines.append(f"Its residual is {gain:.2%} below that of {sparsity_text(self._swept.settings)}{doubt}.")
+            lines.append(f"Its residual is {gain:.2%} below that of {tuning_text(self._swept.settings)}{doubt}.")
         if sweep.truest is not None:
-            lines.append(f"Nearest to the truth: {sparsity_text(sweep.candidates[sweep.truest])}.")
+            lines.append(f"Nearest to the truth: {tuning_text(sweep.candidates[sweep.truest])}.")
         self._end(" ".join(lines))
 
     def _on_error(self, error: BaseException) -> None:
@@ -171,11 +190,10 @@ class SweepView(ComparisonView):
 
     def _run(self, index: int | None) -> None:
         if self.sweep is not None and index is not None:
-            chosen = self.sweep.candidates[index]
-            self.state.settings = replace(self.state.settings, kappa=chosen.kappa, dictionary=chosen.dictionary)
+            self.state.settings = _tuned_like(self.state.settings, self.sweep.candidates[index])
             self._controller.run()
 
     def _forget(self) -> None:
         self._runner.cancel()
         self._swept = self.sweep = self.plots.sweep = None
-        self._end("Press Sweep to score kappa and the dictionary on these stamps.")
+        self._end("Press Sweep to score the settings on these stamps.")

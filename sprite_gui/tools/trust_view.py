@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sprite_gui.canvas.reconstruction import PSF_SOFTENING, core_focus, fine_placement
+from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
 from sprite_gui.tools.check_plots import CheckPlots
@@ -15,7 +15,6 @@ class TrustView(View):
     name = "Trust"
     tooltip = "The one-sigma map, the residuals against the noise, the encircled energy and the MTF."
     side_by_side = True
-    is_optional = True
     redraw_on = ("result", "spread")
 
     def __init__(self, workbench: Workbench) -> None:
@@ -34,9 +33,9 @@ class TrustView(View):
         result, spread, solution = self.state.result, self.state.spread, self.state.solution
         assert result is not None and solution is not None
         placement = fine_placement(result.psf, result.settings.upsampling)
-        images = {"PSF": (result.psf, colours.asinh_colormap("inferno", PSF_SOFTENING))}
+        images = {"PSF": (result.psf, psf_shading(result.psf))}
         if spread is not None:
-            images["One-sigma error"] = (spread.psf, colours.asinh_colormap("viridis", 0.1))
+            images["One-sigma error"] = (spread.psf, colours.Shading("viridis", 0.1, spread.psf))
         for name, (image, colormap) in images.items():
             self.layers.image(name, image, limits=(0.0, colours.round_up(image.max())), colormap=colormap, **placement)
         if spread is not None and solution.result is result and solution.truth is not None:
@@ -44,11 +43,11 @@ class TrustView(View):
             colormap = colours.error_colormap(dark=colours.is_dark(self.viewer.theme))
             limits = (-SIGMAS_SHOWN, SIGMAS_SHOWN)
             self.layers.image("True error / sigma", ratio, limits=limits, colormap=colormap, **placement)
-        return core_focus(result.psf, result.settings.upsampling, solution.first_guess_shape.fwhm)
+        return whole_psf(result.psf, result.settings.upsampling)
 
     def caption(self) -> str:
         if self.state.spread is not None:
-            return "The error holds the noise, the prior's bias and the scatter between stars. Asinh stretch."
+            return "The error holds the noise, the prior's bias and the scatter between stars."
         if self.state.spread_progress is not None:
             return f"Working out the one-sigma map and the error bars: {self.state.spread_progress:.0%}"
         return "Press <b>Error bars</b>, below, for the one-sigma map."

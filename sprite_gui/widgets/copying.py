@@ -27,10 +27,10 @@ class Copier:
         self._copy("command")
 
     def _copy(self, form: str) -> None:
-
-        state, source = self._state, self._state.source
-        if (result := state.result) is None:
+        state = self._state
+        if (result := state.result) is None or state.result_origin is None:
             return
+        source = state.result_origin.source
         if not source.paths:
             state.status = Status(NO_FILE, "error")
             return

@@ -1,154 +1,96 @@
-"""The table of each stamp's estimates, with a tick box to use it or leave it out."""
+"""Step 2: the table of stamps, with a tick box to use each or leave it out."""
 
 from collections import Counter
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QHeaderView, QTableView, QVBoxLayout, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QKeySequence
+from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QVBoxLayout, QWidget
 
-from sprite_gui.kit.colours import RED
-from sprite_gui.kit.controls import Note, compact_table, plain_tooltip
-from sprite_gui.kit.text import fixed, number
-from sprite_gui.session import edits
+from sprite_gui.kit.controls import Note, compact_table, heading, row
+from sprite_gui.kit.forms import form, push_button
 from sprite_gui.session.controller import Controller
+from sprite_gui.widgets.estimates_model import COLUMNS, NAMES, EstimatesModel
 
-Role = Qt.ItemDataRole
-COLUMNS = {
-    "Use": "Untick to leave a stamp out. Tick to use one that was rejected.",
-    "x": "The centroid's column within its stamp, from 0.",
-    "y": "The centroid's row within its stamp, from 0.",
-    "Flux": "In the data's unit: in an aperture at first, and of the fitted PSF after a run.",
-    "Noise": "The background's standard deviation, in the data's unit.",
-    "S/N": "The aperture flux over its background noise.",
-}
-REASONS_LISTED, STAMPS_LISTED = 2, 6
-
-
-class EstimatesModel(QAbstractTableModel):
-    """Reads the state's estimates on demand, so thousands of stamps cost nothing."""
-
-    def __init__(self, controller: Controller, parent: QWidget) -> None:
-        super().__init__(parent)
-        self._controller = controller
-        self._estimates = controller.state.estimates
-        controller.state.events.estimates.connect(self._follow)
-
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return 0 if self._estimates is None else len(self._estimates.reasons)
-
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(COLUMNS)
-
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = Role.DisplayRole) -> Any:
-        if orientation == Qt.Orientation.Horizontal and role in (Role.DisplayRole, Role.ToolTipRole):
-            return list(COLUMNS.items())[section][role == Role.ToolTipRole]
-        return None
-
-    def flags(self, index: QModelIndex) -> Any:
-        flags = super().flags(index)
-        return flags | Qt.ItemFlag.ItemIsUserCheckable if index.column() == 0 else flags
-
-    def data(self, index: QModelIndex, role: int = Role.DisplayRole) -> Any:
-        estimates, k = self._estimates, index.row()
-        if estimates is None:
-            return None
-        if role == Role.DisplayRole:
-            y, x = estimates.centres[k]
-            values = (estimates.fluxes[k], estimates.noise[k], estimates.snr[k])
-            return (str(k), fixed(x, ".2f"), fixed(y, ".2f"), *map(number, values))[index.column()]
-        if role == Role.CheckStateRole and index.column() == 0:
-            return Qt.CheckState.Unchecked if estimates.reasons[k] else Qt.CheckState.Checked
-        if role == Role.ForegroundRole and estimates.reasons[k]:
-            return QColor(RED)
-        if role == Role.TextAlignmentRole and index.column() > 0:
-            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-        return plain_tooltip(self.describe(k)) if role == Role.ToolTipRole else None
-
-    def setData(self, index: QModelIndex, value: Any, role: int = Role.EditRole) -> bool:
-        if role != Role.CheckStateRole:
-            return False
-        self._controller.edit(edits.use_stamp, index.row(), Qt.CheckState(value) == Qt.CheckState.Checked)
-        return True
-
-    def describe(self, k: int) -> str:
-        """One stamp's name, and whether it is used."""
-        stamps, estimates = self._controller.state.stamps, self._estimates
-        if stamps is None or estimates is None:
-            return ""
-        name = stamps.names[k] if stamps.names[k] == f"stamp {k}" else f"stamp {k}, {stamps.names[k]}"
-        if reason := estimates.reasons[k]:
-            return f"Left out: {name} ({reason})."
-        return f"In use{', by your choice' if k in stamps.keep else ''}: {name}."
-
-    def _follow(self) -> None:
-        estimates = self._controller.state.estimates
-        if estimates is not None and len(estimates.reasons) == self.rowCount():
-            # A reset would lose the selection and the scroll position.
-            self._estimates = estimates
-            self.dataChanged.emit(self.index(0, 0), self.index(self.rowCount() - 1, len(COLUMNS) - 1))
-        else:
-            self.beginResetModel()
-            self._estimates = estimates
-            self.endResetModel()
+REASONS_LISTED = 2
 
 
 class EstimatesTable(QWidget):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self._state = controller.state
+        self._sorted_by, self._is_reversed, self._is_following = "Use", False, False
+        self.undo_button = push_button("Undo", "Take back the last change of the stars or stamps.", controller.undo)
+        self.redo_button = push_button("Redo", "Make again the change that you took back.", controller.redo)
+        self.undo_button.native.setShortcut(QKeySequence("Ctrl+Z"))
+        self.redo_button.native.setShortcut(QKeySequence("Ctrl+Shift+Z"))
+        self.form = form({"undo": self.undo_button, "redo": self.redo_button}, across=True)
         self.model = EstimatesModel(controller, self)
         self.table = QTableView()
         self.table.setModel(self.model)
         compact_table(self.table)
-        self.table.setMinimumHeight(110)
-        columns: Any = self.table.horizontalHeader()
-        columns.setMinimumSectionSize(30)
-        columns.setDefaultAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        columns.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        for section, width in enumerate((60, 46, 46)):
-            columns.setSectionResizeMode(section, QHeaderView.ResizeMode.Fixed)
-            columns.resizeSection(section, width)
-        self.note = Note()
+        self.table.setMinimumHeight(84)
+        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.table.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        header: Any = self.table.horizontalHeader()
+        self.header = header
+        self.header.setMinimumSectionSize(30)
+        self.header.setSectionsClickable(True)
+        self.header.setSortIndicatorShown(True)
+        for section, column in enumerate(COLUMNS.values()):
+            self.header.resizeSection(section, column.width)
+        self.note = Note(lines=1)
+        self.note.setWordWrap(False)
+        title = heading("2  Estimates")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
+        layout.addWidget(row(title, self.form.native, wide=title))
         layout.addWidget(self.table, 1)
         layout.addWidget(self.note)
         selection: Any = self.table.selectionModel()
         selection.selectionChanged.connect(self._on_row)
-        self._state.events.selected.connect(self._follow)
-        self._state.events.estimates.connect(self._describe)
+        self.header.sectionClicked.connect(self._on_header)
+        self._state.events.result.connect(self._sort)
+        for name in ("selected", "estimates", "order", "undos", "redos"):
+            self._state.events[name].connect(self._follow)
+        self._follow()
 
     def _on_row(self, selected: Any) -> None:
-        self._state.selected = selected.indexes()[0].row() if selected.indexes() else None
+        if not self._is_following:
+            self._state.selected = self.model.stamp_at(selected.indexes()[0].row()) if selected.indexes() else None
 
-    def _follow(self, index: int | None) -> None:
-        if index is None:
+    def _on_header(self, section: int) -> None:
+        self._is_reversed = NAMES[section] == self._sorted_by and not self._is_reversed
+        self._sorted_by = NAMES[section]
+        self._sort()
+        self._follow()
+        self.table.scrollToTop()
+
+    def _sort(self) -> None:
+        """Only for a click on the header or a new result, so that a row stays put when it is unticked."""
+        order = self.model.order_by(self._sorted_by)
+        self._state.order = (order or tuple(range(self.model.rowCount())))[::-1] if self._is_reversed else order
+
+    def _follow(self) -> None:
+        state, self._is_following = self._state, True
+        self.undo_button.enabled, self.redo_button.enabled = bool(state.undos), bool(state.redos)
+        order = Qt.SortOrder.AscendingOrder if self._is_reversed else Qt.SortOrder.DescendingOrder
+        self.header.setSortIndicator(NAMES.index(self._sorted_by) if state.order else -1, order)
+        if state.selected is None or state.estimates is None:
             self.table.clearSelection()
+            self.note.say("" if state.estimates is None else _left_out(state.estimates.reasons))
         else:
-            self.table.selectRow(index)
-        self._describe()
-
-    def _describe(self) -> None:
-        estimates, selected = self._state.estimates, self._state.selected
-        if estimates is None:
-            self.note.say("")
-        elif selected is not None:
-            self.note.say(self.model.describe(selected))
-        else:
-            self.note.say(_left_out(estimates.reasons))
+            if [index.row() for index in self.table.selectedIndexes()[:1]] != [self.model.row_of(state.selected)]:
+                self.table.selectRow(self.model.row_of(state.selected))
+            self.note.say(self.model.describe(state.selected))
+        self._is_following = False
 
 
 def _left_out(reasons: tuple[str, ...]) -> str:
-    """The stamps that are left out, grouped by their commonest reasons."""
-    counts = Counter(filter(None, reasons))
+    """How many stamps are left out, and the commonest reasons."""
+    counts = Counter(reason.partition(":")[0].removeprefix("left out ") for reason in reasons if reason)
     if not counts:
         return "Every stamp is in use."
-    parts, listed = [], 0
-    for reason, count in counts.most_common(REASONS_LISTED):
-        indices = ", ".join(str(k) for k, other in enumerate(reasons) if other == reason)
-        parts.append(f"{indices if count <= STAMPS_LISTED else f'{count:,} stamps'} ({reason})")
-        listed += count
-    more = f"; and {counts.total() - listed:,} more" if counts.total() > listed else ""
-    return f"Left out: {'; '.join(parts)}{more}."
+    why = "; ".join(reason for reason, _ in counts.most_common(REASONS_LISTED)) + "; …" * (len(counts) > REASONS_LISTED)
+    return f"{counts.total():,} of {len(reasons):,} stamps {'is' if counts.total() == 1 else 'are'} left out ({why})."

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, FileEdit, LineEdit
-from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from solver.base.errors import InputError
 from solver.io.read.options import OPTIONS, Option
 from sprite_gui.kit.colours import RED
-from sprite_gui.kit.controls import Note, plain_tooltip
+from sprite_gui.kit.controls import Note, button, plain_tooltip
+from sprite_gui.kit.forms import form, push_button
 from sprite_gui.session.controller import Controller
 
 AUTOMATIC = "automatic"
@@ -29,22 +30,22 @@ class LoadOptions(QDialog):
         self._shown: dict[str, Any] = {}
         self.source = Note()
         self.problem = Note(RED)
-        buttons = QDialogButtonBox()
-        self.apply_button = QPushButton("Read again")
-        buttons.addButton(self.apply_button, QDialogButtonBox.ButtonRole.AcceptRole)
-        self.apply_button.setToolTip("Read the data with these options. This drops your edits and the result.")
-        buttons.addButton("Cancel", QDialogButtonBox.ButtonRole.RejectRole)
-        buttons.accepted.connect(self._apply)
-        buttons.rejected.connect(self.reject)
-        form = QFormLayout(self)
-        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        form.addRow(self.source)
-        for name, field in self.fields.items():
-            form.addRow(OPTIONS[name].label, field.native)
-        form.addRow(self.problem)
-        form.addRow(buttons)
+        self.apply_button = push_button(
+            "Read again", "Read the data with these options. The stars keep your edits.", self._apply, is_main=True
+        )
+        self.apply_button.native.setDefault(True)
+        self.form = form(self.fields | {"read_again": self.apply_button}, label_width=120)
+        layout = QVBoxLayout(self)
+        for widget in (self.source, self.form.native, self.problem, button("Cancel", "Change nothing.", self.reject)):
+            layout.addWidget(widget)
+        controller.state.events.requested.connect(self._follow)
+        self._follow()
 
     def present(self) -> None:
+        self._follow()
+        self.show()
+
+    def _follow(self) -> None:
         """Show the options that the data were last asked for with."""
         state = self._controller.state
         self.source.say(state.requested.name)
@@ -63,7 +64,6 @@ class LoadOptions(QDialog):
             else ""
         )
         self.fields["bad_flags"].native.setPlaceholderText(bits or "those of the mission, or else any")
-        self.show()
 
     def _apply(self) -> None:
         options = dict(self._controller.state.requested.options)
@@ -84,10 +84,10 @@ def _editor(field: Any) -> Any:
 
 
 def _field(option: Option) -> Any:
-    tooltip = plain_tooltip(option.help)
+    common: dict[str, Any] = {"label": option.label, "tooltip": plain_tooltip(option.help)}
     if option.choices:
-        return ComboBox(choices=[(AUTOMATIC, None), *option.choices], tooltip=tooltip)
-    field = FileEdit(tooltip=tooltip) if option.parse is Path else LineEdit(tooltip=tooltip)
+        return ComboBox(choices=[(AUTOMATIC, None), *option.choices], **common)
+    field = FileEdit(**common) if option.parse is Path else LineEdit(**common)
     _editor(field).native.setPlaceholderText("none" if option.parse is Path else AUTOMATIC)
     return field
 

@@ -8,6 +8,7 @@ from sprite_gui.kit.colours import GREY
 from sprite_gui.kit.controls import button, copy_text, menu_button, row
 from sprite_gui.kit.text import measures
 from sprite_gui.plots.solve_plots import SolvePlots
+from sprite_gui.plots.star_detail import StarDetail
 from sprite_gui.session.error_bars import ErrorBars
 from sprite_gui.widgets.copying import Copier
 
@@ -22,7 +23,8 @@ class PlotDock(QWidget):
         self.numbers.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.numbers.setToolTip(
             "<p>FWHM: the width at half maximum, in detector pixels. e1, e2 and size: from Gaussian-weighted moments. "
-            "χ²: the mean squared residual in units of the noise, near 1 for a good fit. Errors are one sigma.</p>"
+            "χ²: the stamps' median of their mean squared residuals in units of the noise, near 1 for a good fit. "
+            "Errors are one sigma.</p>"
         )
         self.legend = QLabel()
         self.legend.setStyleSheet("font-size: 11px;")
@@ -37,15 +39,16 @@ class PlotDock(QWidget):
         self.solve_plots = SolvePlots(canvas.state, canvas.viewer)
         self.panels = QStackedWidget()
         self.panels.addWidget(self.solve_plots)
-        self._header = row(self.numbers, self.error_button, self.copy_button)
-        self._header.layout().setStretch(0, 1)  # type: ignore[union-attr]
+        self._header = row(self.numbers, self.error_button, self.copy_button, wide=self.numbers)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 4, 0)
         layout.setSpacing(0)
         layout.addWidget(self._header)
-        layout.addWidget(self.panels, 1)
+        self.star = StarDetail(canvas.state, canvas.viewer)
+        layout.addWidget(row(self.panels, self.star), 1)
         layout.addWidget(self.legend, alignment=Qt.AlignmentFlag.AlignHCenter)
         canvas.changed.connect(self._follow_view)
+        self._state.events.selected.connect(self._follow_view)
         for name in ("solution", "spread"):
             self._state.events[name].connect(self._follow_solution)
         for name in ("result", "solving", "spread", "spread_progress"):
@@ -54,6 +57,7 @@ class PlotDock(QWidget):
         self.numbers.setFixedHeight(2 * self.numbers.fontMetrics().height() + 6)
         self._follow_buttons()
         self._follow_solution()
+        self._follow_view()
 
     def _copy(self) -> None:
         if self._state.solution is not None:
@@ -90,6 +94,8 @@ class PlotDock(QWidget):
         current = self._canvas.current
         self.panels.setCurrentWidget(self.solve_plots if current is None or current.panel is None else current.panel)
         self._header.setVisible(current is None or current.shows_result)
+        is_selected = self._state.selected is not None
+        self.star.setVisible(current is not None and (current.shows_stars or (current.shows_result and is_selected)))
         self.legend.setVisible(self.panels.currentWidget() is self.solve_plots)
 
 

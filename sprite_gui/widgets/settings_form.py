@@ -4,17 +4,17 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSlider, LineEdit, SpinBox
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, LineEdit, PushButton, SpinBox
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from solver.base.errors import InputError
 from solver.data.settings import CHOICES, PAPER_PRESET, RANGES, Settings
-from sprite_gui.kit.controls import WheelGuard, heading, plain_tooltip
+from sprite_gui.kit.controls import WheelGuard, plain_tooltip
+from sprite_gui.kit.forms import align_labels, form, section
 from sprite_gui.session.state import State, Status
 
 DEFAULT, PAPER, CUSTOM = "Default (most accurate)", "Paper (as published)", "Custom"
-BASIC = ("upsampling", "smoothing", "kappa", "dictionary")
+BASIC = ("smoothing", "upsampling", "dictionary", "kappa")
 # Where each slider ends, unless the setting is already past that.
 SLIDER_ENDS = {"smoothing": 30.0, "kappa": 10.0}
 
@@ -71,61 +71,49 @@ class SettingsForm(QWidget):
         self._state = state
         self._is_following = False
         self.preset = ComboBox(
-            choices=[DEFAULT, PAPER],
+            label="Preset",
+            choices=[DEFAULT, PAPER, CUSTOM],
             tooltip="The default refines centroids, models the noise and rejects outliers. "
             "The paper preset is SPRITE as published. Their differences are under Advanced.",
         )
+        self.preset.native.model().item(2).setEnabled(False)
         self.preset.changed.connect(self._choose_preset)
         self.fields = {name: _field(name, value) for name, value in asdict(state.settings).items()}
         for name, field in self.fields.items():
             if isinstance(field, LineEdit):
                 # A half-typed number is not yet a setting.
                 field.native.editingFinished.connect(self._on_typed)
-            else:
-                field.changed.connect(partial(self._on_field, name))
+            field.changed.connect(partial(self._on_changed, name))
 
-        basic = self._form(BASIC)
-        basic.insertRow(0, "Preset", self.preset.native)
-        self.advanced_button = QToolButton()
-        self.advanced_button.setCheckable(True)
-        self.advanced_button.setStyleSheet("QToolButton { background: transparent; border: none; padding: 2px 0; }")
-        self.advanced_button.setToolTip("Show every setting, and what the presets differ in.")
-        self.advanced_button.toggled.connect(self._show_advanced)
-        self.advanced = QWidget()
+        self.advanced = PushButton(tooltip="Show every setting, and what the presets differ in.", gui_only=True)
+        self.advanced.native.setCheckable(True)
+        self.advanced.native.setStyleSheet("QPushButton { background: transparent; text-align: left; padding: 2px; }")
+        self.advanced.native.toggled.connect(self._show_advanced)
         others = [name for name in self.fields if name not in BASIC and name not in PAPER_PRESET]
-        inner = QVBoxLayout(self.advanced)
-        inner.setContentsMargins(12, 0, 0, 0)
-        for title, names in (("What the presets differ in", PAPER_PRESET), ("Both presets", others)):
-            label = heading(title)
-            label.setStyleSheet("font-weight: bold;")
-            inner.addWidget(label)
-            inner.addLayout(self._form(names))
+        self._advanced = {"presets_differ": section("Presets differ in")} | {n: self.fields[n] for n in PAPER_PRESET}
+        self._advanced |= {"presets_share": section("Both presets")} | {name: self.fields[name] for name in others}
+        basic = {name: self.fields[name] for name in BASIC}
+        self.form = form({"preset": self.preset, **basic, "advanced": self.advanced, **self._advanced})
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        layout.addLayout(basic)
-        layout.addWidget(self.advanced_button, alignment=Qt.AlignmentFlag.AlignLeft)
-        layout.addWidget(self.advanced)
+        layout.addWidget(self.form.native)
         WheelGuard(self)
         state.events.settings.connect(self._follow)
         self._show_advanced(False)
         self._follow()
 
-    def _form(self, names: Any) -> QFormLayout:
-        form = QFormLayout()
-        form.setVerticalSpacing(4)
-        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        for name in names:
-            field = self.fields[name]
-            if isinstance(field, CheckBox):
-                form.addRow(field.native)
-            else:
-                form.addRow(field.label, field.native)
-        return form
-
     def _show_advanced(self, is_shown: bool) -> None:
-        self.advanced_button.setText(f"{'▾' if is_shown else '▸'} Advanced")
-        self.advanced.setVisible(is_shown)
+        self.advanced.text = f"{'▾' if is_shown else '▸'} Advanced"
+        for field in self._advanced.values():
+            field.visible = is_shown
+
+    def _put_first(self, name: str) -> None:
+        """The control that moves the result most goes under the preset, and the other of the two goes last."""
+        if self.form[1] is not self.fields[name]:
+            for each, place in ((name, 1), ("kappa" if name == "smoothing" else "smoothing", len(BASIC))):
+                self.form.remove(self.fields[each])
+                self.form.insert(place, self.fields[each])
+            align_labels(self.form)
 
     def _choose_preset(self, preset: str) -> None:
         if not self._is_following and preset != CUSTOM:
@@ -136,7 +124,11 @@ class SettingsForm(QWidget):
             if isinstance(field, LineEdit):
                 self._on_field(name)
 
-    def _on_field(self, name: str, *_: Any) -> None:
+    def _on_changed(self, name: str, *_: Any) -> None:
+        if not (isinstance(field := self.fields[name], LineEdit) and field.native.isModified()):
+            self._on_field(name)
+
+    def _on_field(self, name: str) -> None:
         if self._is_following:
             return
         value: Any = self.fields[name].value
@@ -153,9 +145,8 @@ class SettingsForm(QWidget):
     def _follow(self) -> None:
         settings = self._state.settings
         self._is_following = True
-        preset = preset_of(settings)
-        self.preset.choices = [DEFAULT, PAPER, CUSTOM] if preset == CUSTOM else [DEFAULT, PAPER]
-        self.preset.value = preset
+        self.preset.value = preset_of(settings)
+        self._put_first("smoothing" if settings.first_guess == "prior" else "kappa")
         for name, end in SLIDER_ENDS.items():
             self.fields[name].max = max(end, getattr(settings, name))
         for name, field in self.fields.items():

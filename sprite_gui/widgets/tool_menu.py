@@ -1,4 +1,4 @@
-"""The entries of the Tools menu. Each is imported only when the user opens it."""
+"""The entries of the Tools menu. A dock is imported only when the user opens it."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ class Tool:
     Attributes:
         widget: "module:class" of a QWidget or a `View`, whose one argument is the `Workbench`.
         area: Where it docks: "left", "right" or "bottom", as a tab of any dock already there. A view has "canvas",
-            and needs a result.
+            and is a tab from the start.
     """
 
     title: str
@@ -20,18 +20,19 @@ class Tool:
 
 
 FIELD_MAP = Tool("Field map", "Map the PSF across a detector.", "sprite_gui.tools.field.tool:FieldTool")
+TOUR = Tool(
+    "Guided tour", "See why super-resolution works, a step at a time.", "sprite_gui.tools.teach.tour:Tour", "right"
+)
 
 TOOLS: list[Tool] = [
     Tool("Trust", "Error bars, and checks of the fit.", "sprite_gui.tools.trust_view:TrustView", "canvas"),
     Tool("History", "Compare two runs, or go back to one.", "sprite_gui.tools.history_view:HistoryView", "canvas"),
-    Tool("Sweep", "Find the best kappa and dictionary.", "sprite_gui.tools.sweep_view:SweepView", "canvas"),
+    Tool("Sweep", "Find the best smoothing, kappa and dictionary.", "sprite_gui.tools.sweep_view:SweepView", "canvas"),
     FIELD_MAP,
     Tool(
         "Simulator", "Make stars from a telescope of your own.", "sprite_gui.tools.teach.simulator:Simulator", "right"
     ),
-    Tool(
-        "Guided tour", "See why super-resolution works, a step at a time.", "sprite_gui.tools.teach.tour:Tour", "right"
-    ),
+    TOUR,
     Tool(
         "Experiment",
         "Repeat the paper's comparison of methods over SNR.",

@@ -3,15 +3,17 @@
 from functools import partial
 from typing import Any
 
+from magicgui.widgets import ComboBox
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from sprite_gui.canvas.canvas import Canvas
+from sprite_gui.kit.colours import STRETCHES
 from sprite_gui.kit.controls import row
 
-MIN_WIDTH = 400
+MIN_WIDTH, CONTROLS_HEIGHT = 400, 28
 TAB_STYLE = """
-QPushButton { padding: 4px 7px; }
+QPushButton { padding: 4px 6px; }
 QPushButton:checked { background: #1f6fd0; color: white; }
 """
 
@@ -25,20 +27,22 @@ class ViewBar(QWidget):
         self.caption = QLabel()
         self.caption.setTextFormat(Qt.TextFormat.RichText)
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.stretch = ComboBox(choices=STRETCHES, tooltip="How values become colours, in every picture of light.")
+        self.stretch.changed.connect(self._on_stretch)
         self._row = QHBoxLayout()
         self._row.setSpacing(3)
         self._row.addStretch(1)
-        self._holder = row()
-        self._holder_layout: Any = self._holder.layout()
-        self._row.addWidget(self._holder)
-        self._spare_row = QHBoxLayout()
-        self._spare_row.addStretch(1)
+        self._row.addWidget(QLabel("Stretch"))
+        self._row.addWidget(self.stretch.native)
+        # Of one height whatever the view, so that the canvas keeps its size.
+        second_row = row(self.caption, wide=self.caption)
+        second_row.setFixedHeight(CONTROLS_HEIGHT)
+        self._second_row: Any = second_row.layout()
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(8, 6, 4, 0)
-        layout.setSpacing(4)
+        layout.setContentsMargins(8, 2, 4, 0)
+        layout.setSpacing(2)
         layout.addLayout(self._row)
-        layout.addLayout(self._spare_row)
-        layout.addWidget(self.caption)
+        layout.addWidget(second_row)
         self.setMinimumWidth(MIN_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         canvas.changed.connect(self._follow)
@@ -51,11 +55,12 @@ class ViewBar(QWidget):
         tab.setStyleSheet(TAB_STYLE)
         tab.setToolTip(view.tooltip)
         tab.clicked.connect(partial(self._choose, name))
+        tab.setMinimumWidth(30)
         self._row.insertWidget(len(self.tabs), tab)
         self.tabs[name] = tab
         if view.controls is not None:
             self._controls[name] = view.controls
-            self._holder_layout.addWidget(view.controls)
+            self._second_row.addWidget(view.controls)
 
     def _choose(self, name: str, *_: bool) -> None:
         self._canvas.choose(name)
@@ -76,17 +81,7 @@ class ViewBar(QWidget):
             if view.controls is not None:
                 view.controls.setVisible(view is current)
         self.caption.setText(current.caption() if current is not None and current.is_available() else "")
-        self._place_controls()
+        self.stretch.value = self._canvas.state.stretch
 
-    def resizeEvent(self, event: Any) -> None:
-        super().resizeEvent(event)
-        self._place_controls()
-
-    def _place_controls(self) -> None:
-        """Beside the tabs, or on a line of their own when there is no room."""
-        widgets = [widget for widget in (*self.tabs.values(), *self._controls.values()) if not widget.isHidden()]
-        is_crowded = sum(widget.sizeHint().width() + self._row.spacing() for widget in widgets) + 12 > self.width()
-        wanted, other = (self._spare_row, self._row) if is_crowded else (self._row, self._spare_row)
-        if wanted.indexOf(self._holder) < 0:
-            other.removeWidget(self._holder)
-            wanted.addWidget(self._holder)
+    def _on_stretch(self, stretch: str) -> None:
+        self._canvas.state.stretch = stretch

@@ -1,13 +1,16 @@
 """The main widget: four steps from star images to a saved PSF. It owns the state, the canvas and the other docks."""
 
 import threading
+from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import Container
 from napari.layers import Image
+from napari.qt import QtViewer
 from qtpy.QtCore import QEvent, QSize, QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QOpenGLWidget, QVBoxLayout, QWidget
 
@@ -19,11 +22,13 @@ from sprite_gui.canvas.stamp_views import ResidualsView, StampsView
 from sprite_gui.kit.controls import heading, menu_button, scrolling
 from sprite_gui.kit.docks import WORKBENCH_WIDTH, Docks
 from sprite_gui.kit.drops import DropFilter
+from sprite_gui.samples import SAMPLES, sample_path
 from sprite_gui.session.controller import Controller
 from sprite_gui.session.error_bars import ErrorBars
 from sprite_gui.session.live import Live
 from sprite_gui.session.loading import PATHS
-from sprite_gui.session.state import State, Status
+from sprite_gui.session.sessions import take_over
+from sprite_gui.session.state import Status
 from sprite_gui.widgets.copying import Copier
 from sprite_gui.widgets.estimates_table import EstimatesTable
 from sprite_gui.widgets.plot_dock import PlotDock
@@ -31,7 +36,8 @@ from sprite_gui.widgets.run_step import RunStep
 from sprite_gui.widgets.save_step import SaveStep
 from sprite_gui.widgets.settings_form import SettingsForm
 from sprite_gui.widgets.source_step import SourceStep
-from sprite_gui.widgets.tool_menu import FIELD_MAP, TOOLS, Tool
+from sprite_gui.widgets.start_screen import StartScreen
+from sprite_gui.widgets.tool_menu import FIELD_MAP, TOOLS, TOUR, Tool
 from sprite_gui.widgets.view_bar import ViewBar
 
 QUEUE_MILLISECONDS, QUEUE_TICKS = 25, 6
@@ -60,7 +66,7 @@ class Workbench(QWidget):
         super().__init__()
         # napari hands plugins a proxy, whose layers never compare identical to the real ones.
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.state = State()
+        self.state = take_over(self.viewer, self._dismiss)
         self.controller = Controller(self.state, self)
         self.canvas = Canvas(self.viewer, self.state, self)
         self.view_bar = ViewBar(self.canvas)
@@ -69,13 +75,14 @@ class Workbench(QWidget):
         self.plots = PlotDock(self.canvas, self.error_bars, Copier(self.controller))
         self.canvas.add(FrameView(self.canvas, self.controller))
         self.canvas.add(StampsView(self.canvas, self.controller))
-        self.canvas.add(ReconstructionView(self.canvas))
+        self.canvas.add(ReconstructionView(self.canvas, self.controller.new_runner()))
         self.canvas.add(ResidualsView(self.canvas))
         self.source_step = SourceStep(self.controller, self.viewer)
         self.estimates = EstimatesTable(self.controller)
         self.settings = SettingsForm(self.state)
-        self.run_step = RunStep(self.controller)
+        self.run_step = RunStep(self.controller, self.canvas)
         self.save_step = SaveStep(self.controller)
+        self.controller.may_discard = self.save_step.may_discard
         self.tools_button, self.tools_menu = menu_button("Tools", "Tune, check and explore the result.")
         self.tools: dict[str, Any] = {}
         self._need_result = []
@@ -84,6 +91,7 @@ class Workbench(QWidget):
             action.setToolTip(tool.tooltip)
             if tool.area == "canvas":
                 self._need_result.append(action)
+                self.canvas.add(self._tool(tool))
         self.state.events.result.connect(self._on_result)
         self._on_result()
         self._lay_out()
@@ -97,20 +105,40 @@ class Workbench(QWidget):
         self._queue_timer.timeout.connect(self._open_queued)
         self._drops = DropFilter(self, self.open_dropped)
         self._drops.watch(self)
+        self.start_screen: StartScreen | None = None
         if (main := self.docks.main) is not None:
-            self.canvas.surface = main.centralWidget().findChild(QOpenGLWidget)
+            self._qt_viewer = main.findChild(QtViewer)
+            self._qt_viewer.show_welcome_screen = False
+            surface = main.centralWidget().findChild(QOpenGLWidget)
+            self.canvas.attach(surface, self._qt_viewer.layers)
+            sample = partial(self.controller.open, sample_path(next(iter(SAMPLES))), solve=True)
+            actions = self.source_step.choose_files, lambda: sample(), lambda: self.open_tool(TOUR)
+            self.start_screen = StartScreen(self.canvas, surface, *actions)
+            self._drops.watch(self.start_screen)
             main.installEventFilter(self)
             self._drops.watch(main)
             for widget in main.centralWidget().findChildren(QWidget):
                 if widget.acceptDrops():
                     self._drops.watch(widget)
         self.controller.field_opened.connect(self._open_field)
-        self.state.events.source.connect(self._on_source)
+        self.controller.opened.connect(self._show_data)
+        self.canvas.chosen.connect(self._stay_on_view)
         self.state.events.solving.connect(self._on_solving)
         self.state.events.solution.connect(self._on_solution)
         self.viewer.layers.events.inserted.connect(self._on_layer)
         self._on_layer()
+        if self.state.source.name:
+            self._show_data()
+        if self.state.maps is not None:
+            self.open_tool(FIELD_MAP)
         _start_warm_up()
+
+    @property
+    def forms(self) -> dict[str, Container]:
+        """The magicgui containers of the four steps, and of the tools that have been opened."""
+        steps = {"source": self.source_step, "options": self.source_step.options, "edits": self.estimates}
+        steps |= {"settings": self.settings, "run": self.run_step, "save": self.save_step}
+        return {name: each.form for name, each in (steps | self.tools).items() if hasattr(each, "form")}
 
     @property
     def is_idle(self) -> bool:
@@ -137,10 +165,7 @@ class Workbench(QWidget):
 
     def open_tool(self, tool: Tool) -> Any:
         """Show a tool's dock or view, making it on first use. A tool that was closed comes back as it was."""
-        if tool.title not in self.tools:
-            module, name = tool.widget.split(":")
-            self.tools[tool.title] = getattr(import_module(module), name)(self)
-        widget = self.tools[tool.title]
+        widget = self._tool(tool)
         if tool.area == "canvas":
             if widget.name not in self.canvas.views:
                 self.canvas.add(widget)
@@ -155,7 +180,7 @@ class Workbench(QWidget):
         return widget
 
     def shut_down(self) -> None:
-        """Drop every job and remove the other docks. The layers stay."""
+        """Drop every job and remove the other docks. The layers and the session stay, for the next workbench."""
         if self._is_closed:
             return
         self._is_closed = True
@@ -165,11 +190,17 @@ class Workbench(QWidget):
         self.controller.cancel_all()
         self.viewer.layers.events.inserted.disconnect(self._on_layer)
         self._drops.deleteLater()
+        if self.start_screen is not None:
+            self.start_screen.release()
+            self.docks.main.removeEventFilter(self)
+            self._qt_viewer.show_welcome_screen = True
         self.closed.emit()
+        for name in self.state.events:
+            self.state.events[name].disconnect()
         self.docks.remove_all()
 
     def sizeHint(self) -> QSize:
-        return QSize(WORKBENCH_WIDTH, 800)
+        return QSize(WORKBENCH_WIDTH, 600)
 
     def event(self, event: Any) -> bool:
         # napari closes a plugin's dock by taking the widget out of it.
@@ -181,11 +212,29 @@ class Workbench(QWidget):
         return super().event(event)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        # The user may yet cancel closing the window, so this only stops what is running.
-        if event.type() == QEvent.Type.Close:
-            self.controller.cancel_all()
-            self.canvas.drop_redraws()
+        if event.type() != QEvent.Type.Close:
+            return False
+        # A program that closes the viewer closes its canvas first, and must not be held up by a question.
+        if not self._qt_viewer.isHidden() and not self.save_step.may_discard(is_quitting=True):
+            event.ignore()
+            return True
+        # The user may yet cancel in napari's own dialog, so this only stops what is running.
+        self.controller.cancel_all()
+        self.canvas.drop_redraws()
         return False
+
+    def _tool(self, tool: Tool) -> Any:
+        if tool.title not in self.tools:
+            module, name = tool.widget.split(":")
+            self.tools[tool.title] = getattr(import_module(module), name)(self)
+        return self.tools[tool.title]
+
+    def _dismiss(self) -> None:
+        """Give way to a new workbench on the same viewer."""
+        with suppress(RuntimeError):  # Qt may have deleted this one already
+            if not self._is_closed and self.docks.main is not None and self.parent() is not None:
+                self.viewer.window.remove_dock_widget(self)
+            self.shut_down()
 
     def _lay_out(self) -> None:
         first = QHBoxLayout()
@@ -194,18 +243,18 @@ class Workbench(QWidget):
         upper = QWidget()
         steps = QVBoxLayout(upper)
         steps.setContentsMargins(0, 0, 0, 0)
-        steps.setSpacing(4)
+        steps.setSpacing(2)
         steps.addLayout(first)
-        for widget in (self.source_step, heading("2  Estimates"), self.estimates, heading("3  Solve"), self.settings):
+        for widget in (self.source_step, self.estimates, heading("3  Solve"), self.settings):
             steps.addWidget(widget, 1 if widget is self.estimates else 0)
         self._scroll = scrolling(upper)
-        self.settings.advanced_button.toggled.connect(self._reveal_advanced)
+        self.settings.advanced.native.toggled.connect(self._reveal_advanced)
         # Run, the messages and Save never scroll out of sight.
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 8, 6)
         layout.setSpacing(4)
         layout.addWidget(self._scroll, 1)
-        for widget in (self.run_step, heading("4  Save"), self.save_step):
+        for widget in (self.run_step, self.save_step):
             layout.addWidget(widget)
         self.setMinimumWidth(WORKBENCH_WIDTH - 20)
 
@@ -220,11 +269,9 @@ class Workbench(QWidget):
     def _open_field(self, path: Path) -> None:
         self.open_tool(FIELD_MAP).open_file(path)
 
-    def _on_source(self) -> None:
-        name = FrameView.name if self.state.fields else StampsView.name
-        # Marking a star changes the source too, and must not undo the user's zoom.
-        if name != FrameView.name or self.canvas.current is not self.canvas.views[name]:
-            self.canvas.show(name)
+    def _show_data(self) -> None:
+        names = [ReconstructionView.name, FrameView.name, StampsView.name]
+        self.canvas.show(next((name for name in names if self.canvas.views[name].is_available()), StampsView.name))
 
     def _on_result(self) -> None:
         for action in self._need_result:
@@ -234,6 +281,9 @@ class Workbench(QWidget):
         if is_solving:
             self._awaits_first_iterate = not self.live.follows_edit
             self.docks.restore_plots()
+
+    def _stay_on_view(self) -> None:
+        self._awaits_first_iterate = False
 
     def _on_solution(self, new: Any, old: Any) -> None:
         """Turn to the PSF once there is one, unless the user is already looking at an outcome."""

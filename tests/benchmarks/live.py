@@ -18,7 +18,7 @@ from sprite_gui.samples import sample_path
 from sprite_gui.tools import TOOLS
 from tests.benchmarks.measuring import print_table
 
-RESOLVES = 200
+RESOLVES = 50
 
 
 class Watch(QObject):
@@ -107,8 +107,9 @@ def actions(workbench, watch):
     state.settings = Settings()
     workbench.run_step.live.native.click()
     wait_until(lambda: workbench.is_idle)
-    drags = [partial(setattr, form.fields["kappa"], "value", value) for value in np.arange(1.5, 7.5, 0.3)]
-    yield measured("Change kappa, live", drags, psf_is_shown)
+    for name in ("smoothing", "kappa"):
+        drags = [partial(setattr, form.fields[name], "value", value) for value in np.arange(1.5, 7.5, 0.3)]
+        yield measured(f"Change {name}, live", drags, psf_is_shown)
 
 
 def growth(workbench):
@@ -125,6 +126,7 @@ def growth(workbench):
 if __name__ == "__main__":
     bench = new_window()
     bench.viewer.window.resize(*WINDOW_SIZE)
+    bench.controller.may_discard = lambda: True
     gc.freeze()
     # A user takes a moment to choose a file, while the solver warms up.
     wait_until(lambda: True, 1500)

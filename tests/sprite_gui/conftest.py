@@ -12,9 +12,10 @@ import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QThreadPool, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QMessageBox
 
 import solver
+from sprite_gui.widgets.estimates_model import NAMES
 from sprite_gui.widgets.workbench import Workbench
 
 # The first solve of a fresh install compiles its kernels.
@@ -134,13 +135,38 @@ class User:
 
     def click_row(self, row, *, tick=False):
         table = self.bench.estimates.table
-        cell = table.visualRect(table.model().index(row, 0 if tick else 3))
+        table.scrollTo(index := table.model().index(row, 0 if tick else 3))
+        cell = table.visualRect(index)
         self.qtbot.mouseClick(table.viewport(), LEFT, pos=QPoint(cell.left() + 10, cell.center().y()))
         self.wait()
 
     def cell(self, row, column):
         model = self.bench.estimates.model
-        return model.data(model.index(row, column))
+        return model.data(model.index(row, NAMES.index(column)))
+
+    def sort_by(self, column):
+        header = self.bench.estimates.header
+        self.bench.estimates.table.scrollTo(self.bench.estimates.model.index(0, NAMES.index(column)))
+        place = QPoint(header.sectionViewportPosition(NAMES.index(column)) + 15, 8)
+        self.qtbot.mouseClick(header.viewport(), LEFT, pos=place)
+        self.wait()
+
+    @property
+    def warnings(self):
+        return [row.note.text() for row in self.bench.run_step.warning_rows if not row.isHidden()]
+
+
+@pytest.fixture(autouse=True)
+def questions(monkeypatch):
+    """The questions that the window asks. Each gets `questions.answer`, the name of a button."""
+    asked = SimpleNamespace(texts=[], answer="Discard")
+
+    def answer(box):
+        asked.texts.append(box.text())
+        return getattr(QMessageBox.StandardButton, asked.answer)
+
+    monkeypatch.setattr(QMessageBox, "exec", answer)
+    return asked
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from astropy.io import fits
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.checks.residuals import median_chi_squared
 from solver.data.properties import EXTENSIONS
 from solver.fit import Fit
 from solver.io.files.atomic import atomic_path
@@ -45,11 +46,10 @@ def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
     image = (result.psf * upsampling**2).astype(np.float32)
     mask = fits.Column("PSF_MASK", f"{image.size}E", dim=f"({columns}, {rows}, 1)", array=image[None, None])
     table = fits.BinTableHDU.from_columns([mask], name="PSF_DATA")
-    chi_squared = result.chi_squared[result.used & np.isfinite(result.chi_squared)]
     cards = {
         "LOADED": len(result.stamps),
         "ACCEPTED": int(result.used.sum()),
-        "CHI2": float(chi_squared.mean()) if chi_squared.size else 0.0,
+        "CHI2": float(np.nan_to_num(median_chi_squared(result))),
         # GalSim wants a polynomial in x and y, even one of degree 0.
         "POLNAXIS": 2,
         **{"POLGRP1": 1, "POLNAME1": "X_IMAGE", "POLZERO1": 0.0, "POLSCAL1": 1.0},

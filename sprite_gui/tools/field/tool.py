@@ -7,21 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, LineEdit, PushButton, SpinBox
-from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
+from magicgui.widgets import CheckBox, LineEdit, PushButton, SpinBox
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
-from solver.field.file import output_paths
+from solver.field.file import Field, output_paths
 from solver.field.resume import Store
 from solver.field.run import MAX_GRID_SIDE, Plan, share_done
 from sprite_gui.kit.colours import ORANGE, RED
-from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, may_replace, row, thin_progress_bar
+from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, choose_file, row, thin_progress_bar
+from sprite_gui.kit.forms import MAIN_BUTTON_STYLE, form
 from sprite_gui.session.worker import Runner, call, sentence
 from sprite_gui.tools.field import jobs
 from sprite_gui.tools.field.jobs import Shown, Subject
 from sprite_gui.tools.field.view import FieldView
-from sprite_gui.widgets.run_step import RUN_STYLE
 
 NOTHING_TO_MAP = "Open a frame, or stamps with positions, under step 1."
 
@@ -43,9 +43,11 @@ class FieldTool(QWidget):
         self._state.events.source.connect(self._follow_source)
         workbench.closed.connect(self._on_closed)
         self._follow_source()
+        if self._state.maps is not None:
+            self._on_finished(Shown.of(self._state.maps, {}), "Mapped before")
 
     def open_file(self, path: Path) -> None:
-        self._mapper.start(call(jobs.read_maps, path), on_return=partial(self._on_finished, text=f"Opened {path.name}"))
+        self._mapper.start(call(jobs.read_maps, path), on_return=partial(self._on_opened, path))
         self._awaits_picture = True
         self._say(f"Reading {path.name}…")
 
@@ -81,12 +83,10 @@ class FieldTool(QWidget):
         )
         self.scheduler = LineEdit(label="Cluster", tooltip="The address of a Dask scheduler, as in tcp://host:8786.")
         self.scheduler.native.setPlaceholderText("this machine")
-        fields: list[Any] = [self.across, self.up, self.automatic, self.radius, self.scheduler]
-        self._form = Container(widgets=fields)
-        self._form.margins = (0, 0, 0, 0)
-        WheelGuard(self._form.native)
+        self.form = form({name: getattr(self, name) for name in ("across", "up", "automatic", "radius", "scheduler")})
+        WheelGuard(self.form.native)
         self.map_button = PushButton(text="Map", tooltip="Recover the PSF at each node, with the settings of step 3.")
-        self.map_button.native.setStyleSheet(RUN_STYLE)
+        self.map_button.native.setStyleSheet(MAIN_BUTTON_STYLE)
         self.stop_button = PushButton(text="Stop", tooltip="Stop now. Map then goes on from the finished nodes.")
         self.save_button = PushButton(text="Save…", tooltip="Write the maps and their table; photutils reads the file.")
         self.map_button.changed.connect(self._map)
@@ -98,7 +98,7 @@ class FieldTool(QWidget):
         buttons = row(self.map_button.native, self.stop_button.native, self.save_button.native)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 6, 4)
-        for widget in (self.subject, self._form.native, buttons, self.progress, self.message, self.warnings):
+        for widget in (self.subject, self.form.native, buttons, self.progress, self.message, self.warnings):
             layout.addWidget(widget)
         layout.addStretch(1)
 
@@ -111,7 +111,7 @@ class FieldTool(QWidget):
 
     def _follow(self) -> None:
         is_busy, shown = self._mapper.is_running or self._saver.is_running, self.view.shown
-        self._form.native.setEnabled(not is_busy)
+        self.form.native.setEnabled(not is_busy)
         self.radius.native.setEnabled(not self.automatic.value)
         self.map_button.enabled = self._subject is not None and not is_busy
         self.stop_button.enabled = self._mapper.is_running
@@ -152,9 +152,13 @@ class FieldTool(QWidget):
             self._say(f"{sum(node is not None for node in nodes)} of {len(nodes)} nodes are done…")
             self._show_once()
 
+    def _on_opened(self, path: Path, shown: Shown) -> None:
+        self._state.mark_saved(shown.finished)
+        self._on_finished(shown, f"Opened {path.name}")
+
     def _on_finished(self, shown: Shown, text: str) -> None:
         assert shown.finished is not None
-        maps = shown.finished.maps
+        maps, self._state.maps = shown.finished.maps, shown.finished
         self.view.set_maps(shown)
         self._show_once()
         self.progress.setValue(100)
@@ -172,22 +176,21 @@ class FieldTool(QWidget):
 
     def _hand_over(self, name: str, settings: Settings, stamps: Stamps) -> None:
         self._follow_source()
-        self._node_name, self._state.settings = name, settings
-        self._controller.open_data(stamps, name, solve=True)
+        if self._controller.open_data(stamps, name, solve=True, is_copy=True):
+            self._node_name, self._state.settings = name, settings
 
     def _save(self) -> None:
         if self.view.shown is None or (finished := self.view.shown.finished) is None:
             return
-        unasked = QFileDialog.Option.DontConfirmOverwrite
-        name, _ = QFileDialog.getSaveFileName(self, "Save the field", "field.fits", "*.fits", options=unasked)
-        if not name:
-            return
-        path = Path(name if name.lower().endswith(".fits") else f"{name}.fits")
-        taken = [each.name for each in output_paths(path, len(finished.maps)) if each.exists()]
-        if not taken or may_replace(self, taken):
-            job = call(finished.save, path, overwrite=bool(taken))
-            self._saver.start(job, on_return=lambda _: self._say(f"Saved {path}."))
+        outputs = partial(output_paths, maps=len(finished.maps))
+        if (path := choose_file(self, "Save the field", Path("field.fits"), outputs)) is not None:
+            job = call(finished.save, path, overwrite=any(each.exists() for each in outputs(path)))
+            self._saver.start(job, on_return=lambda _: self._on_saved(finished, path))
             self._say(f"Saving {path.name}…")
+
+    def _on_saved(self, finished: Field, path: Path) -> None:
+        self._state.mark_saved(finished)
+        self._say(f"Saved {path}.")
 
     def _on_error(self, error: BaseException) -> None:
         self._say(sentence(error), RED)

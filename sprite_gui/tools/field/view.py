@@ -73,7 +73,8 @@ class FieldView(View):
         has_frame = self._draw_frame(self.shown.frames.get(one.outline.name))
         shapes = [None if node is None else node.shape for node in one.nodes]
         measures = np.array([(np.nan,) * 3 if s is None else (s.fwhm, s.e1, s.e2) for s in shapes])
-        self._draw_widths(one.outline, measures[:, 0], opacity=0.75 if has_frame else 1.0)
+        if not one.outline.is_flat:
+            self._draw_widths(one.outline, measures[:, 0], opacity=0.75 if has_frame else 1.0)
         self._draw_marks(one, one.outline, measures[:, 1:])
         span = grid.sides.max()
         centre = np.add(grid.low, grid.high) / 2 - (0.04 * span, 0)
@@ -84,7 +85,10 @@ class FieldView(View):
         assert one is not None and one.outline is not None
         flagged = f' <span style="color:{colours.RED}">✕</span> too few stars.' * any(one.outline.flags)
         name = html.escape(one.outline.name)
-        return f"{name}: FWHM as colour, ellipticity as whiskers. Click a node to open it.{flagged}"
+        shown = (
+            "no change is seen, so one PSF serves" if one.outline.is_flat else "FWHM as colour, ellipticity as whiskers"
+        )
+        return f"{name}: {shown}. Click a node to open it.{flagged}"
 
     def click(self, position: Array) -> None:
         if (one := self.current) is not None and one.outline is not None:

@@ -11,11 +11,12 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from solver.studies.experiment import METHODS, Experiment, Findings, iterate_experiment
-from sprite_gui.kit.controls import Note, column, heading, plain_tooltip, row, scrolling, thin_progress_bar
+from sprite_gui.kit.controls import Note, column, plain_tooltip, row, scrolling, thin_progress_bar
+from sprite_gui.kit.forms import form, push_button
 from sprite_gui.kit.text import TIMES
 from sprite_gui.session.worker import call
 from sprite_gui.tools.teach.findings import COMPARISONS, STATISTICS, WEIGHTS, findings_slide
-from sprite_gui.tools.teach.tool import TeachingTool, button, form
+from sprite_gui.tools.teach.tool import TeachingTool
 from sprite_gui.widgets.workbench import Workbench
 
 SIZES = {"Quick": Experiment.quick(), "Full": Experiment()}
@@ -72,13 +73,18 @@ class ExperimentTool(TeachingTool):
         self.weight = _choice(list(WEIGHTS), "The Gaussian weight of the moments that give e1 and e2.")
         self.snr = _choice(self._snr_choices, "The SNR at which the error maps are shown.")
         self.snr.value = MAP_SNR
-        shown = {"Compare": self.comparison, "Plot": self.statistic, "e1, e2 of": self.weight, "Maps at": self.snr}
-        for field in shown.values():
+        self._shown = {"compare": self.comparison, "plot": self.statistic, "weight": self.weight, "maps_at": self.snr}
+        for field in self._shown.values():
             field.changed.connect(self._choose)
-        self._choices = form(shown)
-        self.run_button = button("Run", "Start afresh. The plots fill in as the trials end.", self._run, is_main=True)
-        self.stop_button = button("Stop", "End the run now, and keep the trials that are done.", self._stop)
-        self.save_button = button(
+        labels = ("Size", "Compare", "Plot", "e1, e2 of", "Maps at")
+        for field, label in zip((self.extent, *self._shown.values()), labels, strict=True):
+            field.label = label
+        self.form = form({"extent": self.extent, **self._shown})
+        self.run_button = push_button(
+            "Run", "Start afresh. The plots fill in as the trials end.", self._run, is_main=True
+        )
+        self.stop_button = push_button("Stop", "End the run now, and keep the trials that are done.", self._stop)
+        self.save_button = push_button(
             "Save figures and tables…",
             "Write five figures and two CSV tables to a new folder, inside the one that you choose.",
             self._save,
@@ -89,10 +95,7 @@ class ExperimentTool(TeachingTool):
         introduction = Note()
         introduction.say(INTRODUCTION)
         buttons = row(self.run_button.native, self.stop_button.native)
-        content = column(
-            *(introduction, heading("Run"), form({"Size": self.extent}), buttons, self.progress, self.message),
-            *(heading("Show"), self._choices, heading("Save"), self.save_button.native),
-        )
+        content = column(introduction, self.form.native, buttons, self.progress, self.message, self.save_button.native)
         layout: Any = content.layout()
         layout.addStretch(1)
         self.box.addWidget(scrolling(content))
@@ -104,7 +107,8 @@ class ExperimentTool(TeachingTool):
         self.run_button.enabled = self.extent.enabled = not is_running
         self.stop_button.enabled = is_running
         self.save_button.enabled = has_trials and not is_running and not self._saver.is_running
-        self._choices.setEnabled(has_trials)
+        for field in self._shown.values():
+            field.enabled = has_trials
         if self._ticker.isActive() and not is_running:
             self._ticker.stop()
             self.say(f"Stopped after {self._count()}.")
@@ -146,7 +150,8 @@ class ExperimentTool(TeachingTool):
         minutes = (time.perf_counter() - self._started) * (1 / findings.progress - 1) / 60
         self.say(f"{self._count()}; {f'about {minutes:.0f} min' if minutes >= 1 else 'under a minute'} to go.")
         self._draw()
-        self._choices.setEnabled(True)
+        for field in self._shown.values():
+            field.enabled = True
 
     def _on_end(self, findings: Findings) -> None:
         self._ticker.stop()

@@ -4,31 +4,29 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, Slider
-from qtpy.QtWidgets import QFileDialog, QLabel
 
 from solver.data.stamps import Stamps
 from solver.io.files.stamp_file import save_stamps
 from solver.simulate.observation import DITHERS
-from sprite_gui.kit.controls import WheelGuard, column, heading, plain_tooltip, row, scrolling
+from sprite_gui.kit.controls import WheelGuard, choose_file, plain_tooltip, row, scrolling
+from sprite_gui.kit.forms import form, push_button, section
 from sprite_gui.session.worker import call
 from sprite_gui.tools.teach.simulation import EXAMPLES, SECTIONS, Control, preview, starting_values
 from sprite_gui.tools.teach.slide import Slide
-from sprite_gui.tools.teach.tool import TeachingTool, button, form
+from sprite_gui.tools.teach.tool import TeachingTool
 from sprite_gui.widgets.workbench import Workbench
-
-LABEL_WIDTH = 134
 
 
 def _field(control: Control, value: Any) -> Any:
-    tooltip = plain_tooltip(control.tooltip)
+    common: dict[str, Any] = {"label": control.label, "tooltip": plain_tooltip(control.tooltip)}
     if control.name == "dither":
-        return ComboBox(value=value, choices=[(name.capitalize(), name) for name in DITHERS], tooltip=tooltip)
+        return ComboBox(value=value, choices=[(name.capitalize(), name) for name in DITHERS], **common)
     if control.span is None:
-        return CheckBox(value=value, tooltip=tooltip)
+        return CheckBox(value=value, **common)
     low, high, step = control.span
     if isinstance(step, int):
-        return Slider(value=round(value), min=round(low), max=round(high), step=step, tooltip=tooltip)
-    return FloatSlider(value=value, min=low, max=high, step=step, tooltip=tooltip)
+        return Slider(value=round(value), min=round(low), max=round(high), step=step, **common)
+    return FloatSlider(value=value, min=low, max=high, step=step, **common)
 
 
 class Simulator(TeachingTool):
@@ -41,28 +39,29 @@ class Simulator(TeachingTool):
         self._simulated: dict[str, Any] = {}
         self._saver = self.new_runner()
         self.fields: dict[str, Any] = {}
-        self.example = ComboBox(choices=list(EXAMPLES), tooltip="Set the controls for a kind of telescope.")
+        self.example = ComboBox(
+            label="Example", choices=list(EXAMPLES), tooltip="Set the controls for a kind of telescope."
+        )
         self.example.changed.connect(self._reset)
-        values, parts = starting_values(), [form({"Example": self.example})]
-        for title, controls in SECTIONS.items():
-            self.fields |= {control.name: _field(control, values[control.name]) for control in controls}
-            section = form({control.label: self.fields[control.name] for control in controls})
-            for label in section.findChildren(QLabel):
-                label.setMinimumWidth(LABEL_WIDTH)
-            parts += [heading(title), section]
+        values = starting_values()
+        widgets: dict[str, Any] = {"example": self.example}
+        for number, (title, controls) in enumerate(SECTIONS.items()):
+            fields = {control.name: _field(control, values[control.name]) for control in controls}
+            self.fields |= fields
+            widgets |= {f"section_{number}": section(title), **fields}
+        self.form = form(widgets, label_width=134)
         for field in self.fields.values():
             field.changed.connect(self._simulate)
-        self.use_button = button(
+        self.use_button = push_button(
             "Use these stamps",
             "Open them in the workbench, with their true PSF, in place of the stamps that are there.",
             self._use,
             is_main=True,
         )
-        self.save_button = button("Save…", "Write the stamps and their true PSF as one FITS file.", self._save)
-        self.reset_button = button("Reset", "Go back to the example, with no defects.", self._reset)
-        content = column(*parts)
-        WheelGuard(content)
-        self.box.addWidget(scrolling(content), 1)
+        self.save_button = push_button("Save…", "Write the stamps and their true PSF as one FITS file.", self._save)
+        self.reset_button = push_button("Reset", "Go back to the example, with no defects.", self._reset)
+        WheelGuard(self.form.native)
+        self.box.addWidget(scrolling(self.form.native), 1)
         self.box.addWidget(self.message)
         self.box.addWidget(row(self.use_button.native, self.save_button.native, self.reset_button.native))
         self.follow()
@@ -106,18 +105,13 @@ class Simulator(TeachingTool):
             field.value = type(field.value)(values[name])
 
     def _use(self) -> None:
-        self.workbench.controller.open_data(self.stamps, "Simulation")
-        if (dock := self.workbench.parentWidget()) is not None:
+        is_opened = self.workbench.controller.open_data(self.stamps, "Simulation")
+        if is_opened and (dock := self.workbench.parentWidget()) is not None:
             dock.show()
             dock.raise_()
 
     def _save(self) -> None:
         stamps = self.stamps
-        name, _ = QFileDialog.getSaveFileName(self, "Save the stamps", "simulation.fits", "*.fits")
-        if not name:
-            return
-        # The dialog has asked about replacing the name as typed, and about no other.
-        is_confirmed = name.lower().endswith(".fits")
-        path = Path(name if is_confirmed else f"{name}.fits")
-        job = call(save_stamps, stamps, path, overwrite=is_confirmed)
-        self._saver.start(job, on_return=lambda _: self.say(f"Saved {path}"))
+        if (path := choose_file(self, "Save the stamps", Path("simulation.fits"))) is not None:
+            job = call(save_stamps, stamps, path, overwrite=path.exists())
+            self._saver.start(job, on_return=lambda _: self.say(f"Saved {path}"))

@@ -21,7 +21,6 @@ SOFTENING = 0.01
 # Room for "0.0001" beside the label.
 LOG_AXIS_WIDTH = 62
 PUPIL_COLOURS = Colormap(["#1560c0", "#b8b8b8", "#d03a1c"], name="wavefront", nan_color=colours.TRANSPARENT)
-BAR_HEIGHTS = {1: 110, 2: 70}
 
 
 def _decades(chart: Chart) -> tuple[float, float]:
@@ -88,7 +87,7 @@ class ChartPanel(QWidget):
 class SlideView(View):
     side_by_side = True
     is_optional = True
-    shows_result = False
+    shows_result = is_in_pixels = False
 
     def __init__(self, canvas: Canvas, name: str, tooltip: str) -> None:
         self.name, self.tooltip = name, tooltip
@@ -108,7 +107,7 @@ class SlideView(View):
         keys = [f"{self.name} {place + 1}" for place in range(len(slide.pictures))]
         self._free_titles(dict(zip(keys, (picture.title for picture in slide.pictures), strict=True)))
         for name, picture in zip(keys, slide.pictures, strict=True):
-            layer = self.layers.image(
+            self.layers.image(
                 name,
                 picture.image,
                 title=picture.title,
@@ -116,16 +115,14 @@ class SlideView(View):
                 translate=tuple(-(side - 1) / 2 / picture.sampling for side in picture.image.shape),
                 **self._colours(picture),
             )
-            layer.colorbar.size = (10, BAR_HEIGHTS[slide.rows])
         self.charts.draw(slide.charts)
         # The canvas zooms afresh only for a new focus, so each number of cells gives its own.
         return Focus((0.0, 0.0), (slide.width * (1 - 1e-6 * len(keys)), slide.width))
 
-    def settle(self) -> None:
-        assert self.slide is not None
-        rows, grid = self.slide.rows, self.viewer.canvas.grid
-        if grid.shape != (shape := (rows, -1 if rows == 1 else math.ceil(len(self.slide.pictures) / rows))):
-            grid.shape = shape
+    def grid_shape(self) -> tuple[int, int]:
+        return (
+            (1, -1) if self.slide is None else (self.slide.rows, math.ceil(len(self.slide.pictures) / self.slide.rows))
+        )
 
     def _free_titles(self, titles: dict[str, str]) -> None:
         """napari would number a title that another of these layers still has."""
@@ -135,6 +132,7 @@ class SlideView(View):
                 layer.name = name
 
     def _colours(self, picture: Picture) -> dict[str, Any]:
+        colormap: Any
         if picture.look == "sky":
             limits, colormap = colours.sky_stretch(picture.image, picture.limit)
         elif picture.look == "signed":
@@ -143,5 +141,5 @@ class SlideView(View):
         elif picture.look == "pupil":
             limits, colormap = (-picture.limit, picture.limit), PUPIL_COLOURS
         else:
-            limits, colormap = (0.0, picture.limit), colours.asinh_colormap("inferno", SOFTENING)
+            limits, colormap = (0.0, picture.limit), colours.Shading("inferno", SOFTENING, picture.image)
         return {"limits": limits, "colormap": colormap}

@@ -2,38 +2,16 @@
 
 from typing import Any
 
-from magicgui.widgets import PushButton
 from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import QDockWidget, QFormLayout, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QDockWidget, QVBoxLayout, QWidget
 
 from sprite_gui.kit.colours import RED
-from sprite_gui.kit.controls import Note, plain_tooltip
+from sprite_gui.kit.controls import Note
 from sprite_gui.kit.docks import WORKBENCH_WIDTH
 from sprite_gui.session.worker import Runner, sentence
 from sprite_gui.tools.teach.slide import Slide
 from sprite_gui.tools.teach.slide_view import SlideView
-from sprite_gui.widgets.run_step import RUN_STYLE
 from sprite_gui.widgets.workbench import Workbench
-
-
-def button(text: str, tooltip: str, action: Any, *, is_main: bool = False) -> PushButton:
-    made = PushButton(text=text, tooltip=plain_tooltip(tooltip))
-    made.changed.connect(action)
-    if is_main:
-        made.native.setStyleSheet(RUN_STYLE)
-    return made
-
-
-def form(fields: dict[str, Any]) -> QWidget:
-    """magicgui widgets, each beside its label."""
-    holder = QWidget()
-    layout = QFormLayout(holder)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setVerticalSpacing(3)
-    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    for label, field in fields.items():
-        layout.addRow(label, field.native)
-    return holder
 
 
 class TeachingTool(QWidget):

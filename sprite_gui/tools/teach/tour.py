@@ -3,9 +3,10 @@
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget
 
-from sprite_gui.kit.controls import Note, row, scrolling
+from sprite_gui.kit.controls import Note, scrolling
+from sprite_gui.kit.forms import form, push_button
 from sprite_gui.tools.teach.lessons import STEPS, Lesson, make_lessons
-from sprite_gui.tools.teach.tool import TeachingTool, button
+from sprite_gui.tools.teach.tool import TeachingTool
 from sprite_gui.widgets.workbench import Workbench
 
 WAITING = "Running the solver for this step…"
@@ -36,13 +37,14 @@ class Tour(TeachingTool):
         self.title.setStyleSheet("font-size: 21px; font-weight: bold; padding-top: 8px;")
         self.text.setStyleSheet("font-size: 18px;")
         self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.back_button = button("Back", "Go to the step before.", self._back)
-        self.next_button = button("Next", "Go to the next step.", self._next, is_main=True)
+        self.back_button = push_button("Back", "Go to the step before.", self._back)
+        self.next_button = push_button("Next", "Go to the next step.", self._next, is_main=True)
         self.box.addWidget(self.steps)
         self.box.addWidget(self.title)
         self.box.addWidget(scrolling(self.text), 1)
         self.box.addWidget(self.message)
-        self.box.addWidget(row(self.back_button.native, self.next_button.native))
+        self.form = form({"back": self.back_button, "next": self.next_button}, across=True)
+        self.box.addWidget(self.form.native)
         self.follow()
 
     def opened(self) -> None:

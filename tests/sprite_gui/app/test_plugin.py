@@ -19,6 +19,7 @@ from sprite_gui.app.plugin import write_image
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.samples import SAMPLES
 from sprite_gui.tools import Tool
+from sprite_gui.widgets.workbench import Workbench
 
 pytestmark = pytest.mark.filterwarnings("ignore:System theme detection")
 
@@ -126,7 +127,7 @@ def test_view_gives_the_current_result_and_the_window_closes_mid_run(drive, star
     assert handle.result is result
     user = drive(launch.show_workbench(handle.viewer))
     user.wait()
-    assert user.visible[:2] == ["First guess", "Iterations"]
+    assert user.visible[:2] == ["Comparison", "Iterations"]
     user.press(user.bench.run_step.run_button)
     user.wait(lambda: user.state.solution.result is not result)
     user.press(user.bench.run_step.stop_button)
@@ -165,3 +166,25 @@ def test_the_writer_takes_half_precision(tmp_path):
     image = np.arange(12, dtype=np.float16).reshape(3, 4) / 8
     write_image(str(tmp_path / "a.fits"), image, {})
     np.testing.assert_array_equal(fits.getdata(tmp_path / "a.fits"), image)
+
+
+def test_there_is_one_workbench_and_quitting_asks_about_its_work(window, drive, tmp_path, stars, questions):
+    np.save(tmp_path / "stars.npy", stars)
+    window.open(tmp_path / "stars.npy", plugin=launch.PLUGIN)
+    user = drive(launch.show_workbench(window))
+    user.wait()
+    user.run()
+    result = user.state.result
+    # As the Plugins menu does, under a name of its own.
+    window.window.add_dock_widget(bench := Workbench(window), name="From the menu")
+    user = drive(bench)
+    user.wait()
+    assert [each for each in window.window.dock_widgets.values() if isinstance(each, Workbench)] == [bench]
+    assert user.state.result is result
+    listed = [
+        layer.name for row, layer in enumerate(window.layers[::-1]) if not bench.canvas.layer_list.isRowHidden(row)
+    ]
+    assert listed[::-1] == user.visible and len(listed) == 3 < len(window.layers)
+    questions.answer = "Cancel"
+    assert not bench.docks.main.close()
+    assert "before you quit" in questions.texts[0]

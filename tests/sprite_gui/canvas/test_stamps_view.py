@@ -11,10 +11,10 @@ from sprite_gui.canvas.mosaic import Mosaic
 def test_nothing_can_act_before_there_are_data(user):
     bench = user.bench
     controls = [bench.run_step.run_button.native, bench.run_step.stop_button.native, bench.save_step.save_button.native]
-    controls += [bench.plots.copy_button, bench.source_step.layer_button, *bench.view_bar.tabs.values()]
+    controls += [bench.plots.copy_button, bench.source_step.layer_button.native, *bench.view_bar.tabs.values()]
     assert not any(control.isEnabled() for control in controls)
     assert all(control.toolTip() for control in controls)
-    assert "Drop star images" in bench.source_step.summary.text()
+    assert "Drop star images" in bench.source_step.file.native.placeholderText()
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1.0, 1e12])
@@ -26,9 +26,10 @@ def test_loading_shows_true_values_with_centroids_on_the_stars(user, make_stars,
     for k, point in enumerate(points.data):
         row, column = np.round(point - centres[k]).astype(int)
         np.testing.assert_array_equal(image.data[row : row + 19, column : column + 23], data[k] * unit)
-        assert [float(user.cell(k, axis)) for axis in (2, 1)] == pytest.approx(centres[k], abs=0.1)
-        assert float(user.cell(k, 4)) / unit == pytest.approx(0.5, rel=0.3)
-        assert points.text.values[k].startswith(f"{k}: S/N {user.cell(k, 5)}\n\N{GREEK SMALL LETTER SIGMA} ")
+        assert [float(user.cell(k, axis)) for axis in "yx"] == pytest.approx(centres[k], abs=0.1)
+        assert float(user.cell(k, "Noise")) / unit == pytest.approx(0.5, rel=0.3)
+        assert points.text.values[k].startswith(f"{k}: \N{GREEK SMALL LETTER SIGMA} ")
+        assert points.text.values[k].endswith(f"\nS/N {user.cell(k, 'S/N')}")
     assert 0.5 < image.contrast_limits[1] / (data.max() * unit) < 2
 
 
@@ -60,7 +61,8 @@ def test_a_rejected_stamp_shows_its_reason_and_can_be_taken_back(user, make_star
     user.run()
     reason = user.state.result.estimates.reasons[3]
     assert reason
-    assert f"Left out: 3 ({reason})" in user.bench.estimates.note.text()
+    assert user.cell(3, "Reason") == reason
+    assert user.bench.estimates.note.text().startswith("1 of 12 stamps is left out (")
     user.click_row(3, tick=True)
     user.run()
     assert user.state.result.used[3]
@@ -101,13 +103,13 @@ def test_a_missing_pixel_is_marked_and_cannot_be_taken_back(user, stars):
 def test_thousands_of_stamps_are_paged(user, make_stars):
     user.open(solver.Stamps(make_stars(4000, (9, 11))[0]))
     pager = user.bench.canvas.current.pager
-    assert (user.bench.estimates.model.rowCount(), pager.label.text()) == (4000, "1 / 134")
+    assert (user.bench.estimates.model.rowCount(), pager.label.text()) == (4000, "1 / 191")
     user.press(pager.next)
     user.wait()
-    assert user.layers["Centroids"].features["stamp"].tolist() == list(range(30, 60))
+    assert user.layers["Centroids"].features["stamp"].tolist() == list(range(21, 42))
     user.bench.estimates.table.selectRow(3999)
     user.wait()
-    assert pager.label.text() == "134 / 134"
+    assert pager.label.text() == "191 / 191"
     assert user.layers["Centroids"].text.values[-1].startswith("3999: ")
 
 
@@ -117,7 +119,7 @@ def test_one_stamp_after_many_is_shown_and_solved(user, stars):
     assert len(user.layers["Centroids"].text.values) == 1
     user.run()
     assert user.state.result.warnings
-    assert all(warning in user.bench.run_step.warnings.text() for warning in user.state.result.warnings)
+    assert user.warnings == list(user.state.result.warnings)
 
 
 def test_the_phases_plot_shows_each_stars_place_in_its_pixel(user, make_stars):

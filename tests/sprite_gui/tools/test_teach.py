@@ -93,8 +93,10 @@ def test_an_impossible_telescope_gets_a_sentence_and_reset_mends_it(user):
     assert tool.stamps.pixel_scale == pytest.approx(0.1)
 
 
-def test_simulated_stamps_are_saved_with_their_truth_and_replace_nothing_unasked(user, tmp_path, monkeypatch):
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "stars"), ""))
+def test_simulated_stamps_are_saved_with_their_truth_and_replace_nothing_unasked(
+    user, tmp_path, monkeypatch, questions
+):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "stars"), ""))
     tool = open_tool(user, "Simulator")
     user.wait()
     user.press(tool.save_button)
@@ -102,9 +104,11 @@ def test_simulated_stamps_are_saved_with_their_truth_and_replace_nothing_unasked
     saved = solver.load(tmp_path / "stars.fits")
     np.testing.assert_allclose(saved.data, tool.stamps.data)
     np.testing.assert_allclose(saved.truth.image, tool.stamps.truth.image)
+    questions.answer = "Cancel"
+    (tmp_path / "stars.fits").write_text("older")
     user.press(tool.save_button)
     user.wait()
-    assert "already exists" in tool.message.text()
+    assert "stars.fits" in questions.texts[0] and (tmp_path / "stars.fits").read_text() == "older"
 
 
 def test_the_tour_shows_what_it_says_and_leaves_the_users_work_alone(user, stars):

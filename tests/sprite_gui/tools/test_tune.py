@@ -83,7 +83,7 @@ def test_two_runs_are_compared_and_the_older_restored(user, stars):
     np.testing.assert_array_equal(user.layers["Run 2"].data, second.psf)
     assert 0 < np.abs(user.layers[user.visible[2]].data).max() < 0.05 * first.psf.max()
     newest = [history.table.item(0, column).text() for column in range(7)]
-    assert newest[:3] == ["2", "Default, kappa 1, starlet, upsampling 2", "5"]
+    assert newest[:3] == ["2", "Default, smoothing 1, kappa 1, starlet, upsampling 2", "5"]
     assert newest[4:] == [f"{second.shape.e1:+.4f}", f"{second.shape.e2:+.4f}", f"{second.shape.fwhm:.4f}"]
     click_cell(user, history.table, 1, 2)
     user.press(history.restore_button)
@@ -125,12 +125,16 @@ def test_the_sweep_is_plotted_and_its_best_adopted(user, stars):
     view = user.tool("Sweep")
     assert "Best for 3 left-out stars" in view.verdict.text()
     assert user.visible[:2] == ["Before", "Best"]
-    for plot, button in ((view.plots.prediction, view.adopt_button), (view.plots.truth, view.truest_button)):
-        curves = {name: plot.series[name].getData() for name in ("starlet", "wavelet79")}
-        _, kappa, name = min((y, x, name) for name, curve in curves.items() for x, y in zip(*curve, strict=True))
+    for is_true, button in ((False, view.adopt_button), (True, view.truest_button)):
+        view.plots.true_errors.value = is_true
+        user.wait()
+        curves = [view.plots.prediction.series[name].getData() for name in ("starlet", "wavelet79")]
+        lowest = min(min(y) for _, y in [*curves, view.plots.smoothing.series["starlet"].getData()])
         user.press(button)
         user.wait()
-        assert (user.state.result.settings.kappa, user.state.result.settings.dictionary) == (kappa, name)
+        adopted = view.sweep.candidates.index(user.state.result.settings)
+        assert 100 * (view.sweep.true_errors if is_true else view.sweep.scores)[adopted] == pytest.approx(lowest)
+    assert len({each.smoothing for each in view.sweep.candidates}) > 3
 
 
 def test_a_sweep_of_one_star_says_why_it_cannot(user, stars):
@@ -149,7 +153,7 @@ def test_a_dragged_centroid_is_held_and_can_be_undone(user, stars):
     user.run()
     np.testing.assert_allclose(user.state.result.centres[2], (9.25, 11.5))
     user.show("Stamps")
-    user.press(editor.undo_button)
+    user.press(user.bench.estimates.undo_button)
     assert user.state.stamps.centres is None
 
 

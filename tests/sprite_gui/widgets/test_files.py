@@ -43,17 +43,15 @@ def test_many_dropped_files_are_one_stack(user, tmp_path, stars):
         fits.writeto(tmp_path / f"star{k}.fits", star)
     user.drop(*sorted(tmp_path.iterdir()))
     np.testing.assert_array_equal(user.state.stamps.data, stars)
-    assert (
-        user.bench.source_step.summary.text()
-        == "star0.fits and 5 more\n6 stamps of 23 \N{MULTIPLICATION SIGN} 19 pixels"
-    )
+    assert user.bench.source_step.file.value == "star0.fits and 5 more"
+    assert user.bench.source_step.summary.text() == "6 stamps of 23 \N{MULTIPLICATION SIGN} 19 pixels"
 
 
 def test_the_sample_menu_and_the_layer_menu(user, stars):
     step = user.bench.source_step
     step.sample_menu.actions()[0].trigger()
     user.wait()
-    assert step.summary.text().startswith("paper_30db.fits (true PSF known)")
+    assert step.file.value == "paper_30db.fits" and step.summary.text().endswith("PSF known")
     user.bench.viewer.add_image(stars, name="R&D")
     (action,) = step.layer_menu.actions()
     action.trigger()
@@ -117,10 +115,13 @@ def test_the_stars_of_a_frame_can_be_removed_and_added(user, frame):
     assert user.visible == ["Frame", "Stars"]
     np.testing.assert_array_equal(user.state.stamps.data, solver.load(path).data)
     plot = user.bench.canvas.current.plots.sizes
-    assert plot.series["chosen"].yData == pytest.approx([2.355 * 1.2] * 12, rel=0.1)
+    assert plot.series["used"].yData == pytest.approx([2.355 * 1.2] * 12, rel=0.1)
     user.click_canvas(places[5])
+    np.testing.assert_allclose(user.state.stamps.positions[user.state.selected], places[5], atol=0.1)
+    user.press(user.bench.canvas.current.remove_button)
+    user.wait()
     assert len(user.layers["Stars"].data) == len(user.state.stamps) == 11
-    assert len(plot.series["chosen"].yData) == 11
+    assert len(plot.series["used"].yData) == 11
     user.click_canvas(places[5] + 1.5)
     np.testing.assert_allclose(user.state.stamps.positions[-1], places[5], atol=0.1)
     user.layers["Stars"].selected_data = set(range(12))
@@ -197,7 +198,7 @@ def test_a_dropped_result_restores_data_settings_and_panels(user, stars, tmp_pat
     user.drop(tmp_path / "saved.fits")
     assert user.state.settings == settings
     assert user.bench.settings.fields["upsampling"].value == 3
-    assert user.bench.estimates.note.text().startswith("Left out: 1 ")
+    assert user.bench.estimates.note.text() == "1 of 6 stamps is left out (by the user)."
     np.testing.assert_array_equal(user.layers["Iterations"].data[-1], result.psf)
     assert len(user.bench.plots.solve_plots.convergence.series["PSF"].yData) == len(result.costs)
     assert f"{result.shape.fwhm:.3f} px" in user.bench.plots.numbers.text()

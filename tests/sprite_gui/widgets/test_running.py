@@ -10,10 +10,11 @@ import solver
 from solver.base.tasks import finish
 from solver.data.settings import PAPER_PRESET
 from solver.data.stamps import Truth
+from sprite_gui.canvas.steps import by_step
 from sprite_gui.session import solving
 from sprite_gui.widgets.settings_form import CUSTOM, DEFAULT, PAPER
 
-SIDE_BY_SIDE = ["First guess", "Iterations", "Error map: stacked residual"]
+SIDE_BY_SIDE = ["Comparison", "Iterations", "Error map: stacked residual"]
 
 
 def test_run_draws_what_the_library_computes(user, stars):
@@ -94,10 +95,10 @@ def test_new_data_mid_run_end_the_run_and_leave_nothing_of_it(user, stars, make_
 def test_deleted_layers_come_back_mid_run(user, stars, endless):
     user.open(stars)
     user.start_run()
-    user.layers.remove("First guess")
-    user.wait(lambda: user.visible == SIDE_BY_SIDE)
+    user.layers.remove("Iterations")
+    user.wait(lambda: user.visible == ["First guess", *SIDE_BY_SIDE[1:]])
     user.layers.clear()
-    user.wait(lambda: user.visible == SIDE_BY_SIDE)
+    user.wait(lambda: user.visible == ["First guess", *SIDE_BY_SIDE[1:]])
 
 
 def test_a_failing_solve_gives_a_sentence_and_keeps_the_last_result(user, stars, monkeypatch):
@@ -123,7 +124,10 @@ def test_the_kept_iterates_are_bounded_and_hold_both_ends(stars, monkeypatch):
     numbers = [iterate.number for iterate in last.iterates]
     assert (len(numbers), numbers[0]) == (6, 0)
     assert numbers == sorted(numbers)
-    assert numbers[-1] >= 15
+    assert numbers[-1] == len(last.result.costs) == 30
+    planes = by_step(np.stack([iterate.psf for iterate in last.iterates]), numbers)
+    assert planes.shape == np.asarray(planes).shape == (31, *last.result.psf.shape)
+    np.testing.assert_array_equal(planes[numbers[3] - 1, 2:], last.iterates[2].psf[2:])
 
 
 def test_the_preset_switch_sets_each_difference(user):
@@ -134,7 +138,7 @@ def test_the_preset_switch_sets_each_difference(user):
     form.preset.native.setCurrentText(PAPER)
     assert user.state.settings == solver.Settings.paper(upsampling=3)
     assert {name: form.fields[name].value for name in PAPER_PRESET} == PAPER_PRESET
-    user.press(form.advanced_button)
+    user.press(form.advanced)
     assert form.fields["fit_sky"].native.isVisible()
     form.fields["fit_sky"].native.click()
     assert (form.preset.value, user.state.settings.fit_sky) == (CUSTOM, True)

@@ -1,0 +1,65 @@
+"""The change that follows a warning's advice, where a button can make it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from solver.base.doubt import Doubt
+from solver.base.limits import MAX_SIDE
+from solver.checks.misfit import remedy
+from solver.data.settings import RANGES
+from sprite_gui.canvas.canvas import Canvas
+from sprite_gui.session.controller import Controller
+
+
+class Advice(NamedTuple):
+    label: str
+    follow: Callable[[], None]
+
+
+def advice_for(warning: Doubt, controller: Controller, canvas: Canvas) -> Advice | None:
+    state = controller.state
+    settings = state.settings if state.result is None else state.result.settings
+    is_aliased = state.result is not None and any(each.kind == "aliased" for each in state.result.warnings)
+    coarser = {"upsampling": settings.upsampling - 1}
+    changes: dict[str, dict[str, Any]] = {
+        "few_stars": coarser,
+        "shared_phase": coarser,
+        "aliased": {"upsampling": settings.upsampling + 1},
+        "sky": {"fit_sky": True},
+        "added_light": {"kappa": settings.kappa + 3} if settings.sparsity else {"positivity": False},
+        "not_converged": {"iterations": 4 * settings.iterations},
+        "poor_fit": remedy(settings, is_aliased)[1],
+        "stopped": {},
+    }
+    if (change := changes.get(warning.kind)) is not None:
+        is_allowed = all(
+            RANGES[name][0] <= value <= RANGES[name][1] for name, value in change.items() if name in RANGES
+        )
+        return Advice(_label(change), partial(_run_with, controller, change)) if is_allowed else None
+    if warning.kind == "bright_edge" and state.fields and state.stamps is not None:
+        size = min(max(state.stamps.data.shape[1:]) * 3 // 2 | 1, MAX_SIDE)
+        return Advice(f"Cut stamps of {size} pixels and run", partial(_cut_with, controller, size))
+    views = {"no_sequence": "Frame", "many_left_out": "Stamps", "unlike_stars": "Residuals"}
+    if (view := canvas.views.get(views.get(warning.kind, ""))) is not None and view.is_available():
+        return Advice(f"Show the {view.name.lower()}", partial(canvas.choose, view.name))
+    return None
+
+
+def _label(change: dict[str, Any]) -> str:
+    if len(change) != 1:
+        return "Run the default preset" if change else "Run again"
+    ((name, value),) = change.items()
+    return f"Run with {name} {('off', 'on')[value] if isinstance(value, bool) else format(value, 'g')}"
+
+
+def _run_with(controller: Controller, change: dict[str, Any]) -> None:
+    controller.state.settings = replace(controller.state.settings, **change)
+    controller.run()
+
+
+def _cut_with(controller: Controller, size: int) -> None:
+    controller.state.requested = controller.state.source
+    controller.reopen({**controller.state.source.options, "size": size})
+    controller.run()

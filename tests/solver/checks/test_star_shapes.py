@@ -1,0 +1,16 @@
+import numpy as np
+
+import solver
+from solver.checks.star_shapes import star_shapes
+
+
+def test_a_wider_star_and_a_stretched_one_get_their_own_shapes():
+    rng = np.random.default_rng(2)
+    sigmas = np.full((30, 2), 1.1)
+    sigmas[3], sigmas[7] = (1.21, 1.21), (1.05, 1.15)
+    offsets = np.indices((19, 21)) - (np.array([9, 10]) + rng.uniform(-0.5, 0.5, (30, 2)))[:, :, None, None]
+    data = 2000 * np.exp(-0.5 * np.sum((offsets / sigmas[:, :, None, None]) ** 2, axis=1))
+    fwhm, e1, e2 = star_shapes(solver.reconstruct(data + rng.normal(0, 0.5, data.shape))).T
+    # The odd stars lose pixels as outliers, and the shapes are of first order.
+    np.testing.assert_allclose(fwhm, 2.3548 * np.sqrt(sigmas.prod(axis=1)), rtol=0.015)
+    assert e1[7] > 0.03 and np.abs(np.delete(e1, 7)).max() < 0.005 and np.abs(e2).max() < 0.005
