@@ -9,6 +9,7 @@ from astropy.wcs import WCS
 
 from solver.io.files.stamp_file import save_stamps
 from solver.simulate import Observation, Telescope, simulate, simulate_frame
+from solver.simulate.varying import simulate_varying
 
 DETECTOR = Telescope(pixel_response=True)
 DEFECTS = {"sky": 20.0, "dead_pixels": 0.005, "cosmic_rays": 0.6, "neighbours": 0.25, "saturation": 0.08}
@@ -37,6 +38,8 @@ def write_frame(path: Path) -> None:
 if __name__ == "__main__":
     folder = Path(__file__).parent
     write_frame(folder / "frame.fits")
+    stamps = simulate_varying(DETECTOR, "colour", seed=1)[0]
+    save_stamps(replace(stamps, data=stamps.data.astype(np.float32)), folder / "colours.fits", overwrite=True)
     for name, (telescope, observation) in STACKS.items():
         stamps = simulate(telescope, observation, SEEDS.get(name, 1))
         save_stamps(replace(stamps, data=stamps.data.astype(np.float32)), folder / f"{name}.fits", overwrite=True)

@@ -16,6 +16,7 @@ _HOMES = {
     "Spread": "checks.uncertainty",
     "Stamps": "data.stamps",
     "Step": "step",
+    "Trend": "checks.trends",
     "iterate": "pipeline",
     "load": "io.load",
     "map_field": "field.run",
@@ -23,6 +24,7 @@ _HOMES = {
     "open_field": "field.file",
     "open_result": "result",
     "reconstruct": "pipeline",
+    "trends": "checks.trends",
     "uncertainty": "checks.uncertainty",
 }
 __all__ = list(_HOMES)
@@ -30,6 +32,8 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from solver.base.ambiguity import AmbiguousInput as AmbiguousInput
     from solver.base.errors import InputError as InputError
+    from solver.checks.trends import Trend as Trend
+    from solver.checks.trends import trends as trends
     from solver.checks.uncertainty import Spread as Spread
     from solver.checks.uncertainty import uncertainty as uncertainty
     from solver.data.estimates import PixelFlag as PixelFlag

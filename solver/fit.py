@@ -1,6 +1,7 @@
 """A recovered PSF, with everything needed to judge it."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
+from solver.base.errors import InputError
 from solver.base.tasks import Task
 from solver.data.estimates import Estimates, PixelFlag
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
+from solver.data.variation import Variation
 from solver.measure.shape import Shape, measure_shape
 
 
@@ -65,6 +68,27 @@ class Fit:
     warnings: tuple[Doubt, ...]
     # It is not saved, and a stack of stamps has none.
     _model: PsfModel | None = field(default=None, repr=False)
+    _variation: Variation | None = field(default=None, repr=False)
+
+    def at(self, /, **values: float | str) -> Array:
+        """The PSF of a star with these properties, like `psf`. It needs `Settings(vary_with=...)`.
+
+        Args:
+            **values: A value for any of the properties in `vary_with`. One that is left out is averaged over the
+                stars. A value past the stars' range raises a `UserWarning`.
+
+        Returns:
+            The PSF on the fine grid, summing to 1.
+        """
+        if self._variation is None:
+            if values:
+                raise InputError(f"This PSF is constant; solve with vary_with={tuple(values)!r} to let it vary.")
+            return self.psf
+        psf = self.psf + self._variation.change(values)
+        for sentence in self._variation.outside(values):
+            warnings.warn(sentence, stacklevel=2)
+        psf = np.maximum(psf, 0) if self.settings.positivity else psf
+        return np.asarray(psf / psf.sum())
 
     @property
     def centres(self) -> Array:
@@ -98,3 +122,11 @@ class Fit:
             squares = (self.residuals / self.estimates.sigma) ** 2
             good = (self.estimates.flags == PixelFlag.GOOD) & np.isfinite(squares)
             return np.asarray(np.where(good, squares, 0).sum(axis=(1, 2)) / good.sum(axis=(1, 2)))
+
+
+def of_mean_star(fit: Fit) -> Fit:
+    """The fit as it was before any `fixed_at`."""
+    if (variation := fit._variation) is None or not variation.held:
+        return fit
+    psf = fit.psf - np.tensordot(variation.strengths({}), variation.patterns, 1)
+    return replace(fit, psf=psf, _variation=replace(variation, held={}))

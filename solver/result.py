@@ -1,11 +1,13 @@
 """A fit that can save, export and display itself."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from solver.fit import Fit
-from solver.io.write import exports, result_file
+from solver.io.write import exports, psfex, result_file
 from solver.recover.first_guess import FirstGuess
 
 
@@ -16,13 +18,28 @@ class Result(Fit):
     # What a re-solve can reuse. It is not saved.
     _reusable: FirstGuess | None = field(default=None, repr=False)
 
+    def fixed_at(self, /, **values: float | str) -> "Result":
+        """This result with the PSF of a star that has these properties in place of the mean star's.
+
+        Its `shape`, its error bars and its exports are then those of that star.
+
+        Args:
+            **values: As for `at`.
+        """
+        psf, variation = self.at(**values), self._variation
+        if variation is None:
+            return self
+        first_guess = self.first_guess + variation.change(values)
+        held = {**variation.held, **{name: np.asarray(value).item() for name, value in values.items()}}
+        return replace(self, psf=psf, first_guess=first_guess, _variation=replace(variation, held=held))
+
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write one FITS file that `open_result` restores. The PSF is its primary image."""
         result_file.save_result(self, path, overwrite=overwrite)
 
     def save_psfex(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the PSF as a PSFEx `.psf` file, for SExtractor and GalSim."""
-        exports.save_psfex(self, path, overwrite=overwrite)
+        psfex.save_psfex(self, path, overwrite=overwrite)
 
     def to_photutils(self) -> Any:
         """The PSF as a `photutils.psf.ImagePSF`."""

@@ -57,7 +57,7 @@ class Step:
         sampling = Sampling(
             estimates.centres[placed], stamps.data.shape[1:], settings.upsampling, settings.kernel_radius
         )
-        residuals = stamps.data - estimates.sky_images()
+        residuals = stamps.data - estimates.other_light()
         residuals[placed] -= sampling.forward(psf) * (estimates.fluxes[placed] * settings.upsampling**2)[:, None, None]
         result = Result(
             stamps=stamps,
@@ -70,6 +70,7 @@ class Step:
             converged=self._converged,
             warnings=(),
             _model=None if self._start is None else self._start.model,
+            _variation=None if self._start is None else self._start.variation,
             _reusable=self._start,
         )
         before = self._image if self._start is None else self._start.image

@@ -24,6 +24,9 @@ contributions:
     - id: napari-sprite.sharp
       title: Open a one-pixel core
       python_name: sprite_gui.app.plugin:sharp
+    - id: napari-sprite.colours
+      title: Open stars of many colours
+      python_name: sprite_gui.app.plugin:colours
     - id: napari-sprite.frame
       title: Open a whole frame
       python_name: sprite_gui.app.plugin:frame
@@ -54,6 +57,9 @@ contributions:
     - key: sharp
       display_name: A one-pixel core
       command: napari-sprite.sharp
+    - key: colours
+      display_name: Stars of many colours
+      command: napari-sprite.colours
     - key: frame
       display_name: A whole frame
       command: napari-sprite.frame

@@ -7,6 +7,7 @@ SAMPLES = {
     "paper_10db": "The paper's case, 10 dB",
     "dirty": "A dirty stack",
     "sharp": "A one-pixel core",
+    "colours": "Stars of many colours",
     "frame": "A whole frame",
 }
 

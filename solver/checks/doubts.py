@@ -9,7 +9,9 @@ from scipy import fft, special
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
 from solver.checks.misfit import misfit_doubts
+from solver.checks.trends import trend_doubts
 from solver.fit import Fit
+from solver.regression.varying import variation_doubts
 from solver.stars.initial import EXCLUDED
 from solver.stars.shared import MOST_STARS, share_phases
 from solver.stars.sky import sky_levels
@@ -36,6 +38,8 @@ def doubts(result: Fit, *, finished: bool, added_light: float) -> tuple[Doubt, .
         *_about_the_sky(result, stars),
         *misfit_doubts(result, stars, is_aliased=any(doubt.kind == "aliased" for doubt in grid)),
         *_about_the_recovery(result, added_light),
+        *([] if result._variation is None else variation_doubts(result.stamps, result.estimates, result._variation)),
+        *trend_doubts(result),
     )
 
 

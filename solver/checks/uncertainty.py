@@ -17,7 +17,8 @@ from solver.base.tasks import Task, finish, relay
 from solver.base.threads import on_one_thread
 from solver.data.settings import Settings
 from solver.data.stamps import Truth
-from solver.fit import Fit
+from solver.data.variation import ENERGY_STEP, Variation
+from solver.fit import Fit, of_mean_star
 from solver.measure.compare import aligned_truth
 from solver.measure.fwhm import find_core
 from solver.measure.gradients import shape_gradients
@@ -68,7 +69,28 @@ def uncertainty(result: Fit) -> Spread:
 
 def iterate_uncertainty(result: Fit) -> Generator[float, None, Spread]:
     """`uncertainty`, yielding its progress from 0 to 1. Stop iterating to cancel."""
-    return on_one_thread(_spread(result))
+    return on_one_thread(_spread(result) if result._variation is None else _with_variation(result, result._variation))
+
+
+def spread_from(pixel_variances: Array, measure_variances: Array) -> Spread:
+    """From what `Variation.variances` gives."""
+    errors = np.sqrt(measure_variances)
+    return Spread(
+        psf=np.sqrt(pixel_variances),
+        _radii=np.arange(len(errors) - len(MEASURES)) * ENERGY_STEP,
+        _energy_errors=errors[len(MEASURES) :],
+        **dict(zip(MEASURES, errors.tolist(), strict=False)),
+    )
+
+
+def _with_variation(result: Fit, variation: Variation) -> Generator[float, None, Spread]:
+    """The mean star's errors, with those of the change to any values that the result is fixed at."""
+    spread, more = (yield from _spread(of_mean_star(result))), spread_from(*variation.variances({}, with_mean=False))
+    return replace(
+        spread,
+        _energy_errors=np.hypot(spread._energy_errors, np.interp(spread._radii, more._radii, more._energy_errors)),
+        **{name: np.hypot(getattr(spread, name), getattr(more, name)) for name in ("psf", *MEASURES)},
+    )
 
 
 def _spread(result: Fit) -> Generator[float, None, Spread]:
@@ -151,7 +173,10 @@ def _default_fit(result: Fit) -> Task[AdaptiveFit]:
     settings = Settings(upsampling=given.upsampling)
     if given.refine and given.pixel_noise:
         settings = replace(settings, fit_sky=given.fit_sky, reject_outliers=given.reject_outliers)
-    return (yield from adaptive_fit(result.stamps, *initial_estimates(result.stamps, settings), settings))
+    initial, fwhm = initial_estimates(result.stamps, settings)
+    if result.estimates.change is not None:
+        initial = replace(initial, change=result.estimates.change, reasons=result.estimates.reasons)
+    return (yield from adaptive_fit(result.stamps, initial, fwhm, settings))
 
 
 class _Draws:

@@ -69,7 +69,7 @@ EXPORTS = (
         "PSFEx model (.psf)",
         "A PSFEx model, for SExtractor and GalSim.",
         ".psf",
-        "solver.io.write.exports:save_psfex",
+        "solver.io.write.psfex:save_psfex",
         option="psfex",
     ),
     Export(

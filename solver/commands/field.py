@@ -8,13 +8,20 @@ import numpy as np
 
 import solver
 from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
+from solver.commands.solve import check_not_input
+from solver.io.files.atomic import check_writable
 
 _BAR_WIDTH = 30
 
 
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_intermixed_args(arguments)
-    from solver.field.file import output_paths  # after --help, which does not need astropy
+    from solver.field.file import checked_order, output_paths  # after --help, which does not need astropy
+
+    if parsed.psfex is not None:
+        check_not_input(
+            [check_writable(each, overwrite=parsed.overwrite) for each in (parsed.output, parsed.psfex)], parsed.files
+        )
 
     bar = ProgressBar()
     try:
@@ -23,7 +30,7 @@ def main(arguments: list[str]) -> int:
             settings_from(parsed, parsed.files),
             **{
                 name: getattr(parsed, name)
-                for name in ("grid", "radius", "output", "overwrite", "workers", "scheduler")
+                for name in ("grid", "radius", "output", "overwrite", "workers", "scheduler", "position_order")
             },
             progress=bar.show,
             **load_options_from(parsed),
@@ -39,7 +46,10 @@ def main(arguments: list[str]) -> int:
     for each in field.maps:
         for warning in each.warnings:
             print(f"Warning: {each.name}: {warning}", file=sys.stderr)
-    written = [f"Wrote {path}" for path in output_paths(parsed.output, len(field.maps))]
+    order = ", ".join(checked_order(parsed.position_order))
+    written = [f"Wrote {path}, with DET_YX as ({order})" for path in output_paths(parsed.output, len(field.maps))]
+    if parsed.psfex is not None:
+        written += [f"Wrote {path}" for path in field.save_psfex(parsed.psfex, overwrite=parsed.overwrite)]
     print("\n".join([*map(summary, field.maps), *written]))
     return 0
 
@@ -47,15 +57,17 @@ def main(arguments: list[str]) -> int:
 def make_parser() -> Parser:
     parser = Parser(
         "sprite field",
-        "Recover the PSF at each node of a grid over each frame. An interrupted run resumes when it is repeated.",
+        "Map the PSF across each frame, at the nodes of a grid. An interrupted run resumes when it is repeated.",
         usage="%(prog)s FRAME... -o OUT.fits [--grid 4x4] [options]",
     )
     add = parser.add_argument
     add("files", nargs="+", metavar="FRAME", help="frames, a folder of them, or stamps with positions")
     add("-o", "--output", required=True, metavar="OUT.fits", help="the maps and the table of their shapes")
     add("--overwrite", action="store_true", help="replace files that exist")
+    add("--psfex", metavar="FILE", help="also write polynomial PSFEx models, for SExtractor and GalSim")
+    add("--position-order", choices=("xy", "yx"), help="in the header: STPSF reads yx [what your photutils reads]")
     add("--grid", type=_grid, default=(4, 4), metavar="NXxNY", help="nodes along x and y, corner to corner [4x4]")
-    add("--radius", type=float, metavar="PIXELS", help="of each node's neighbourhood [the best for left-out stars]")
+    add("--radius", type=float, metavar="PIXELS", help="flag nodes with too few stars this near [the whole frame]")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=int, metavar="N", help="local processes [one for each core]")
     where("--scheduler", metavar="ADDRESS", help="use a running dask.distributed cluster, as in tcp://host:8786")
@@ -68,7 +80,7 @@ def summary(one: "solver.FieldMap") -> str:
     shapes = [node.shape for node in one.nodes if node.shape is not None]
     fwhm, e1, e2 = (np.array([getattr(shape, name) for shape in shapes]) for name in ("fwhm", "e1", "e2"))
     return (
-        f"{one.name}: {len(shapes)} of {len(one.nodes)} nodes, radius {one.radius:g} pixels; "
+        f"{one.name}: {len(shapes)} of {len(one.nodes)} nodes; "
         f"FWHM {fwhm.min():.3f} to {fwhm.max():.3f} pixels, "
         f"e1 {e1.min():+.4f} to {e1.max():+.4f}, e2 {e2.min():+.4f} to {e2.max():+.4f}"
     )

@@ -42,6 +42,10 @@ def numbers(form: str, *kinds: Callable[[str], Any], optional: int = 0) -> Calla
     return read
 
 
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def add_settings(parser: Parser) -> None:
     group = parser.add_argument_group("settings")
     group.add_argument("--preset", choices=PRESETS, help="what the other settings start from")
@@ -54,7 +58,9 @@ def add_settings(parser: Parser) -> None:
             form = {"choices": CHOICES[name]}
         elif name in RANGES:
             form = {"type": type(default), "metavar": "N"}
-        group.add_argument(flag(name), help=f"{helps.get(name, '')} [{default}]", **form)
+        elif name == "vary_with":
+            form = {"action": "extend", "type": names, "metavar": "NAME[,NAME]"}
+        group.add_argument(flag(name), help=f"{helps.get(name, '')} [{'none' if default == () else default}]", **form)
 
 
 def settings_from(parsed: argparse.Namespace, files: Sequence[str] = ()) -> Settings:
@@ -82,6 +88,8 @@ def add_load_options(parser: Parser) -> None:
             form["metavar"] = (
                 "FILE" if offered.parse is Path else "N" if offered.limits or offered.parse is float else "NAME"
             )
+        if name == "properties":
+            form["action"] = "append"
         if name in MAP_OPTIONS:
             form |= {"action": "append", "help": f"{offered.help} Repeat it for each image."}
         (stars if name == "stars" else group).add_argument(flag(name), **form)

@@ -19,15 +19,17 @@ from solver.commands.running import flag
 from solver.data.properties import CHIP
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
+from solver.io.find.matching import with_list_as_properties
 from solver.io.read.frames import open_frames
 from solver.io.read.options import OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images, saved_stamps
 
 Paths = Sequence[str | PathLike[str]]
+Values = Mapping[str, Any] | None
 
 
-def as_python(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stamps, settings: Settings) -> str:
-    """A script that leaves the same result in `result`."""
+def as_python(paths: Paths, load_options: Values, stamps: Stamps, settings: Settings, held: Values = None) -> str:
+    """A script that leaves the same result in `result`, fixed at any `held` values."""
     files, options, saved_edits = _recipe(paths, load_options, stamps)
     edits = {name: getattr(stamps, name) for name in NO_EDITS if name in saved_edits or _is_set(stamps, name)}
     preset, changes = _nearest_preset(settings)
@@ -39,14 +41,14 @@ def as_python(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stam
     if edits:
         lines.append(_call("stamps = replace", ["stamps"], edits))
     lines.append(_call(f"settings = solver.Settings{'.paper' if preset == 'paper' else ''}", [], changes))
-    lines.append("result = solver.reconstruct(stamps, settings)")
+    lines.append("result = solver.reconstruct(stamps, settings)" + (f".fixed_at(**{dict(held)!r})" if held else ""))
     imports = ["from dataclasses import replace"] if edits else []
     if any(isinstance(values, np.ndarray) and np.isnan(values).any() for values in edits.values()):
         imports.append("from math import nan")
     return "\n".join([*imports, *([""] if imports else []), *lines, ""])
 
 
-def as_command(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Stamps, settings: Settings) -> str:
+def as_command(paths: Paths, load_options: Values, stamps: Stamps, settings: Settings, held: Values = None) -> str:
     """A `sprite solve` line that writes the same result to psf.fits, quoted for this system's shell."""
     files, options, saved_edits = _recipe(paths, load_options, stamps)
     preset, changes = _nearest_preset(settings)
@@ -55,10 +57,13 @@ def as_command(paths: Paths, load_options: Mapping[str, Any] | None, stamps: Sta
     for name, value in (changes | options).items():
         if isinstance(value, bool):
             words.append(flag(name if value else f"no_{name}"))
+        elif name == "vary_with":
+            words.append(f"{flag(name)}={','.join(value)}")
         elif name == "stars" and not isinstance(value, str):
             words += [f"--star={x!r},{y!r}" + "".join(f",{int(k)}" for k in frame) for *frame, y, x in value]
         else:
             words += [f"{flag(name)}={each}" for each in (value if isinstance(value, list) else [value])]
+    words += [f"--at={name}={value}" for name, value in (held or {}).items()]
     words += ["--clear-edits"] * bool(saved_edits) + edit_words(stamps)
     return join_for_windows(words) if os.name == "nt" else shlex.join(words)
 
@@ -89,7 +94,11 @@ def _recipe(
         places = [] if stamps.positions is None else stamps.positions.tolist()
         if len(frames) > 1:
             places = [[numbers[chip], *place] for chip, place in zip(stamps.properties[CHIP], places, strict=True)]
-        options = {name: value for name, value in options.items() if name not in ("origin", "max_stars")}
+        options = {
+            name: value
+            for name, value in with_list_as_properties(options).items()
+            if name not in ("origin", "max_stars")
+        }
         options |= {"kind": "frame", "size": stamps.data.shape[1], "stars": places}
     elif any(image.unsorted for image in read_images(list_sources(files), LoadOptions(**options))):
         options["kind"] = "stamps"  # the choice among a catalogue's stamps is then all in the edits

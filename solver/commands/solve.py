@@ -1,16 +1,22 @@
 """`sprite solve`: from files to a saved result, with no Qt."""
 
 import argparse
+import math
 import sys
+import warnings
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import solver
+from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.commands.edit_flags import add_edits, edited
 from solver.commands.export_table import EXPORTS, Export
 from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
 from solver.commands.running import flag
+from solver.data.properties import is_text
 from solver.io.files.atomic import check_writable
 
 if TYPE_CHECKING:
@@ -28,11 +34,18 @@ def main(arguments: list[str]) -> int:
     _check_outputs(parsed, [path for path, _ in writers])
     settings = settings_from(parsed, parsed.files)
     result = solver.reconstruct(edited(solver.load(parsed.files, **load_options_from(parsed)), parsed), settings)
+    with warnings.catch_warnings(record=True) as outside:
+        warnings.simplefilter("always")
+        result = result.fixed_at(**{name: _value(result, name, text) for name, text in parsed.at or ()})
+    result = replace(
+        result, warnings=(*result.warnings, *(Doubt(str(each.message), "outside_range") for each in outside))
+    )
+    trends = trend_lines(result) if parsed.trends else []
     # Files first: a closed pipe must not cost the result.
     for path, export in writers:
         export.write(result, None, Path(path), overwrite=parsed.overwrite)
     print_warnings(result)
-    print("\n".join([*summary(result), *(f"Wrote {path}" for path, _ in writers)]))
+    print("\n".join([*summary(result), *trends, *(f"Wrote {path}" for path, _ in writers)]))
     return 0
 
 
@@ -46,6 +59,16 @@ def make_parser() -> Parser:
     group = parser.add_argument_group("writing")
     group.add_argument("-o", "--output", required=True, metavar="OUT.fits", help="the result; the PSF is its image")
     group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    group.add_argument(
+        "--at",
+        action="append",
+        type=_named,
+        metavar="NAME=VALUE",
+        help="with --vary-with, write the PSF of this star in place of the mean star's",
+    )
+    group.add_argument(
+        "--trends", action="store_true", help="list how the PSF changes with each of the stars' properties"
+    )
     for name, forms in _FORMS.items():
         if name != "output":
             suffixes = " or ".join(form.suffix for form in forms)
@@ -81,6 +104,19 @@ def summary(result: "Result") -> list[str]:
     ]
 
 
+def trend_lines(result: "Result") -> list[str]:
+    """The properties, strongest first, each with the change of shape across its range."""
+    return [
+        f"Trend {each.name}: {'significant' if each.significant else 'not significant'}, explains {each.share:.0%}"
+        + "".join(
+            f", {name} {getattr(each, name):+.4f} +- {error:.4f}"
+            for name in ("fwhm", "e1", "e2")
+            if math.isfinite(error := getattr(each, f"{name}_error"))
+        )
+        for each in solver.trends(result)
+    ]
+
+
 def print_warnings(result: "Result") -> None:
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
@@ -99,6 +135,21 @@ def check_not_input(targets: list[Path], inputs: list[Any]) -> None:
             raise InputError(f"{target} is also an input; choose another name for the output.")
 
 
+def _named(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (name and sign):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value
+
+
+def _value(result: "Result", name: str, text: str) -> float | str:
+    """A number, unless the property is a text. Text that is no number is left for the result to refuse by name."""
+    if (values := result.stamps.properties.get(name)) is None or not is_text(values):
+        with suppress(ValueError):
+            return float(text)
+    return text
+
+
 def _form_for(name: str, path: str) -> Export:
     forms = _FORMS[name]
     for form in forms:
@@ -108,7 +159,13 @@ def _form_for(name: str, path: str) -> Export:
 
 
 def _check_outputs(parsed: argparse.Namespace, paths: list[str]) -> None:
-    others = [parsed.stars, *(parsed.error_map or ()), *(parsed.weight_map or ()), *(parsed.mask or ())]
+    others = [
+        parsed.stars,
+        *(parsed.properties or ()),
+        *(parsed.error_map or ()),
+        *(parsed.weight_map or ()),
+        *(parsed.mask or ()),
+    ]
     check_not_input(
         [check_writable(path, overwrite=parsed.overwrite) for path in paths], [*parsed.files, *filter(None, others)]
     )

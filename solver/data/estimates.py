@@ -37,6 +37,7 @@ class Estimates:
         flags: A `PixelFlag` for each pixel, uint8.
         sigma: The one-sigma error of each pixel under the noise model.
         neighbours: The fitted light of other stars in each stamp, where there is any.
+        change: The light by which each star's own PSF differs from the mean star's, where the PSF varies.
     """
 
     centres: Array
@@ -50,6 +51,7 @@ class Estimates:
     flags: Array
     sigma: Array
     neighbours: Array | None = None
+    change: Array | None = None
 
     @property
     def used(self) -> Array:
@@ -62,10 +64,13 @@ class Estimates:
             array[indices] = values[name]
         return replace(self, **changed)
 
-    def sky_images(self) -> Array:
-        """(n, rows, columns) of all that lies under each star: its sky, and its neighbours."""
-        planes = sky_planes(self.sky, self.sky_slopes, self.flags.shape[1:])
-        return planes if self.neighbours is None else planes + self.neighbours
+    def other_light(self, stamps: Array | slice = slice(None)) -> Array:
+        """(n, rows, columns) of all in these stamps that is not the mean star's PSF: sky, neighbours and change."""
+        light = sky_planes(self.sky[stamps], self.sky_slopes[stamps], self.flags.shape[1:])
+        for more in (self.neighbours, self.change):
+            if more is not None:
+                light += more[stamps]
+        return light
 
 
 def sky_planes(levels: Array, slopes: Array, shape: tuple[int, ...]) -> Array:

@@ -12,6 +12,8 @@ from solver.base.errors import InputError
 CHIP = "chip"
 # How many image extensions its file has, where that is more than one. SExtractor wants a model for each.
 EXTENSIONS = "extensions_in_file"
+# Known from the fit, and from the stars' places on the detector.
+FLUX, PLACE = "flux", ("x", "y")
 _MJD_ZERO = np.datetime64("1858-11-17")
 
 
@@ -29,6 +31,19 @@ def joined_properties(parts: Sequence[tuple[Mapping[str, Array], int]]) -> dict[
         name: [value for own, count in parts for value in (own[name].tolist() if name in own else [None] * count)]
         for name in dict.fromkeys(name for own, _ in parts for name in own)
     }
+
+
+def is_text(values: Array) -> bool:
+    return values.dtype.kind == "U"
+
+
+def is_known(values: Array) -> Array:
+    return np.asarray(values != "" if is_text(values) else np.isfinite(values))
+
+
+def property_text(value: float | str) -> str:
+    """Short, but with the fraction of a day in an MJD."""
+    return value if isinstance(value, str) else format(value, ".8g" if abs(value) >= 1e4 else ".4g")
 
 
 def _column(name: str, given: Any, count: int) -> Array:

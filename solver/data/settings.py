@@ -71,6 +71,7 @@ class Settings:
         upsampling: Fine samples per detector pixel along each axis (d).
         kappa: Sparsity threshold in units of the noise; higher keeps less detail.
         smoothing: Divides the detail that the learnt prior allows; higher gives less noise and less detail.
+        vary_with: The names of the stars' properties with which the PSF may change, such as flux, x, y or colour.
         dictionary: "starlet" (second generation) or "wavelet79" (undecimated biorthogonal 7/9).
         scales: Number of wavelet detail scales.
         iterations: Most steps in one pass (N_max).
@@ -96,6 +97,7 @@ class Settings:
     upsampling: int = 2
     kappa: float = 4.0
     smoothing: float = 1.0
+    vary_with: tuple[str, ...] = ()
     dictionary: str = "starlet"
     scales: int = 4
     iterations: int = 100
@@ -136,6 +138,11 @@ def baseline_settings(upsampling: int) -> dict[str, Settings]:
 
 def _checked(name: str, value: Any) -> Any:
     """The value as a plain Python type, or an error that names the setting."""
+    if name == "vary_with":
+        names = [value] if isinstance(value, str) else list(value) if np.iterable(value) else [value]
+        if not all(isinstance(each, str) and each for each in names):
+            raise InputError(f"The setting vary_with is {value!r}; give the names of properties.")
+        return tuple(dict.fromkeys(map(str, names)))
     if name in CHOICES:
         if not isinstance(value, str) or value not in CHOICES[name]:
             raise InputError(f"The setting {name} is {value!r}; choose one of {', '.join(CHOICES[name])}.")

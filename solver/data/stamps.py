@@ -11,7 +11,7 @@ from solver.base.arrays import Array, read_only
 from solver.base.doubt import Doubt, as_doubts
 from solver.base.errors import InputError
 from solver.base.limits import check_stack_size
-from solver.data.properties import checked_properties
+from solver.data.properties import EXTENSIONS, FLUX, PLACE, checked_properties
 
 Pixel = tuple[int, int, int]
 
@@ -129,6 +129,13 @@ def subset(stamps: Stamps, indices: Sequence[int] | Array) -> Stamps:
         pixels = getattr(stamps, f"{name}_pixels")
         changes[f"{name}_pixels"] = tuple((place[k], row, column) for k, row, column in pixels if k in place)
     return replace(stamps, **changes)
+
+
+def star_properties(stamps: Stamps, fluxes: Array) -> dict[str, Array]:
+    """All that a PSF may vary with. A property of the user's own goes before the flux, x or y of the same name."""
+    places = {} if stamps.positions is None else dict(zip(PLACE, stamps.positions.T[::-1], strict=True))
+    own = {name: values for name, values in stamps.properties.items() if name != EXTENSIONS}
+    return {FLUX: fluxes} | places | own
 
 
 def _as_floats(name: str, values: Any) -> Array:

@@ -1,4 +1,4 @@
-"""The PSF across a detector.
+"""The PSF across a detector: a solve that varies with x and y, sampled at the nodes of a grid.
 
-Here are the chips to map, how their PSF changes with place, the tasks that Dask runs, and the field file.
+Here are the chips to map, the maps, the tasks that Dask runs, and the field file.
 """

@@ -9,10 +9,11 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
-from solver.data.properties import CHIP
+from solver.data.properties import CHIP, EXTENSIONS
 from solver.data.stamps import Stamps, subset
 from solver.field.grid import Grid
 from solver.io.find.cutting import cut_frames
+from solver.io.find.matching import Placed, matched_on_frames, tables_on
 from solver.io.find.placing import place_stars
 from solver.io.find.star_finding import find_stars
 from solver.io.load import load
@@ -33,10 +34,15 @@ class FrameChip:
     size: int | None = None
     max_stars: int | None = None
     warnings: tuple[Doubt, ...] = ()
+    tables: tuple[Placed, ...] = ()
 
     @property
     def name(self) -> str:
         return self.frame.name
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.frame.place
 
     def grid(self, shape: tuple[int, int]) -> Grid:
         return Grid(shape, (0.0, 0.0), (self.frame.shape[0] - 1.0, self.frame.shape[1] - 1.0))
@@ -49,7 +55,7 @@ class FrameChip:
             warnings += found.warnings
         if not len(positions):
             raise InputError(f"No usable star was found in {self.name}; list its stars with {option('stars')}.")
-        return cut_frames([self.frame], [positions], size, warnings)
+        return matched_on_frames(cut_frames([self.frame], [positions], size, warnings), self.tables)
 
     def digest(self) -> str:
         """A hash of the pixels, their errors and masks, and how the stars are chosen."""
@@ -64,6 +70,8 @@ class FrameChip:
             self.size,
             self.max_stars,
             self.warnings,
+            *(dict(part) for table in self.tables for part in table),
+            dict(frame.properties),
         )
         rows = max(1, _HASHED_PIXELS // frame.shape[1])
         for first in range(0, frame.shape[0], rows):
@@ -77,6 +85,7 @@ class StampChip:
 
     name: str
     stamps: Stamps
+    place: tuple[int, int] = (1, 1)
 
     def grid(self, shape: tuple[int, int]) -> Grid:
         positions = np.asarray(self.stamps.positions)
@@ -124,10 +133,13 @@ def open_chips(source: Any, options: dict[str, Any]) -> tuple[list[Chip], list[s
 def _chips(sources: list[Any], options: dict[str, Any]) -> list[Chip]:
     checked = LoadOptions(**options)
     if frames := open_frames(sources, skipping=False, **options):
+        tables = tuple(tables_on(frames, checked))
         if checked.stars is None:
-            return [FrameChip(frame, None, checked.size, checked.max_stars) for frame in frames]
+            return [FrameChip(frame, None, checked.size, checked.max_stars, (), tables) for frame in frames]
         places, warnings = place_stars(frames, checked)
-        return [FrameChip(f, p, checked.size, None, tuple(warnings)) for f, p in zip(frames, places, strict=True)]
+        return [
+            FrameChip(f, p, checked.size, None, tuple(warnings), tables) for f, p in zip(frames, places, strict=True)
+        ]
     # One list of positions spans all the sources; without it each must have its own, and is a chip.
     groups = [sources] if checked.stars is not None else [[each] for each in sources]
     chips: list[Chip] = []
@@ -148,9 +160,14 @@ def _by_frame(name: str, stamps: Stamps) -> list[StampChip]:
         return [StampChip(name, stamps)]
     frames = stamps.properties[CHIP].astype(str)
     stamps = replace(stamps, truth=None)
+    chips = dict.fromkeys(frames.tolist())
+    # A catalogue's tables stand for the image extensions of one file.
+    is_one_file = bool(np.all(stamps.properties.get(EXTENSIONS, 0) == len(chips)))
     return [
-        StampChip(each or name, subset(stamps, np.flatnonzero(frames == each)))
-        for each in dict.fromkeys(frames.tolist())
+        StampChip(
+            each or name, subset(stamps, np.flatnonzero(frames == each)), (k + 1, len(chips)) if is_one_file else (1, 1)
+        )
+        for k, each in enumerate(chips)
     ]
 
 

@@ -1,9 +1,9 @@
 """The maps of several chips, and the FITS file that holds them. docs/field.md describes it."""
 
 import io
-from collections import defaultdict
-from dataclasses import asdict, dataclass
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,14 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from solver.base.errors import InputError
-from solver.field import records
+from solver.base.errors import InputError, option
+from solver.checks.uncertainty import MEASURES
 from solver.field.maps import FieldMap
-from solver.field.nodes import Node
-from solver.field.survey import Outline, Survey
+from solver.field.records import by_map, map_from, map_hdus
 from solver.io.files.atomic import atomic_path, check_writable
-from solver.io.files.fits_file import Contents, Missing, header_text, json_hdu, native, open_fits, read_json
-from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings
+from solver.io.files.fits_file import header_text, json_hdu, open_fits, read_json
+from solver.io.files.stamp_file import mark, saved_content, saved_hdus
+from solver.io.write.psfex import psfex_table, write_psfex
 
 _MEASURES = ("e1", "e2", "size", "fwhm", "fwhm_arcsec", "weight_sigma")
 
@@ -35,38 +35,86 @@ class Field:
     def table(self) -> Any:
         """An astropy table with a row for each node of each map. A flagged node's measures are NaN."""
         rows = [
-            (number, each.name, k, x, y, *(_measure(node, name) for name in _MEASURES), node.stars, node.flag)
+            (number, each.name, k, x, y, *_values(node.shape, _MEASURES), node.stars, node.flag, *node_errors(each, k))
             for number, each in enumerate(self.maps)
             for k, (node, (y, x)) in enumerate(zip(each.nodes, each.positions, strict=True))
         ]
-        return Table(rows=rows, names=("map", "name", "node", "x", "y", *_MEASURES, "stars", "flag"))
+        errors = (f"{name}_error" for name in MEASURES)
+        return Table(rows=rows, names=("map", "name", "node", "x", "y", *_MEASURES, "stars", "flag", *errors))
 
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False, position_order: str | None = None) -> None:
         """Write a FITS file that `open_field` restores, and whose first map photutils reads.
 
         Several maps are also written one a file, as NAME-map0.fits and so on.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace files that exist.
+            position_order: "yx" or "xy", for the nodes' positions in the header. STPSF reads y first, and photutils 3.0
+                reads x first. By default it is the order that the installed photutils reads.
         """
-        save_field(self, path, overwrite=overwrite)
+        whole, *singles = paths = output_paths(path, len(self.maps))
+        order = checked_order(position_order)
+        for each in paths:
+            check_writable(each, overwrite=overwrite)
+        for single, one in zip(singles, self.maps, strict=False):
+            _write(Field((one,)), single, overwrite, order)
+        _write(self, whole, overwrite, order)
+
+    def save_psfex(self, path: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
+        """Write polynomial PSFEx models, for SExtractor and GalSim.
+
+        The chips of one frame share a file. Maps of several frames go to NAME-map0.psf and so on.
+
+        Returns:
+            The files that were written.
+        """
+        paths = psfex_paths(path, [each._outline.place for each in self.maps])
+        for each in paths:
+            check_writable(each, overwrite=overwrite)
+        for file, maps in zip(paths, [self.maps] if len(paths) == 1 else [(each,) for each in self.maps], strict=True):
+            tables = {each._outline.place[0]: _psfex_table(each) for each in maps}
+            # SExtractor wants a model for every image extension, so errors and flags get that of the chip before them.
+            owners = (
+                max((k for k in tables if k <= n + 1), default=min(tables)) for n in range(maps[0]._outline.place[1])
+            )
+            write_psfex([tables[k] for k in owners], file, overwrite=overwrite)
+        return paths
 
 
-def _measure(node: Node, name: str) -> float:
-    value = getattr(node.shape, name, None)
-    return np.nan if value is None else float(value)
+def node_errors(one: FieldMap, node: int) -> list[float]:
+    """Of e1, e2, size and FWHM; NaN where they are not known."""
+    return _values(
+        None if one.nodes[node].flag or one._model is None else one.uncertainty(one.positions[node]), MEASURES
+    )
+
+
+def _values(measured: Any, names: tuple[str, ...]) -> list[float]:
+    return [np.nan if (value := getattr(measured, name, None)) is None else float(value) for name in names]
+
+
+def _psfex_table(one: FieldMap) -> Any:
+    fwhm = np.median([node.shape.fwhm for node in one.nodes if node.shape is not None])
+    box = np.array([one._outline.grid.low, one._outline.grid.high])
+    return psfex_table(one._psf_at, box, one.settings.upsampling, float(fwhm), len(one.left_out))
+
+
+def psfex_paths(path: str | PathLike[str], places: list[tuple[int, int]]) -> list[Path]:
+    is_one_frame = len(set(places)) == len(places) and len({count for _, count in places}) == 1
+    return [Path(path)] if is_one_frame else output_paths(path, len(places))[1:]
+
+
+def checked_order(order: str | None) -> str:
+    """The order in which the header is to give the nodes' positions."""
+    if order not in (None, "xy", "yx"):
+        raise InputError(f"{option('position_order')} is {order!r}; choose xy or yx.")
+    return order or ("xy" if _photutils_reads_x_first() else "yx")
 
 
 def output_paths(path: str | PathLike[str], maps: int) -> list[Path]:
     """The field's file, then one for each map if there are several, since photutils reads only one from a file."""
     whole = Path(path)
     return [whole, *(whole.parent / f"{whole.stem}-map{k}{whole.suffix}" for k in range(maps if maps > 1 else 0))]
-
-
-def save_field(field: Field, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    whole, *singles = paths = output_paths(path, len(field.maps))
-    for each in paths:
-        check_writable(each, overwrite=overwrite)
-    for single, one in zip(singles, field.maps, strict=False):
-        _write(Field((one,)), single, overwrite)
-    _write(field, whole, overwrite)
 
 
 def is_field_file(path: str | PathLike[str]) -> bool:
@@ -80,32 +128,19 @@ def open_field(path: str | PathLike[str]) -> Field:
     with open_fits(file) as opened:
         if opened[0].header.get("SPRITE") != "field":
             raise InputError(f"{path} is not a saved field; make one with map_field or the command sprite field.")
-        notes, groups = read_json(saved_hdus(opened, file)["FIELD_NOTES"]), _by_map(opened)
-        maps = []
-        for number in range(notes["maps"]):
-            hdus = groups[number]
-            outline, own = records.outline_from(hdus), read_json(hdus["MAP_NOTES"])
-            if not len(own["nodes"]) == len(psfs := native(hdus["PSFS"])) == len(outline.flags):
-                raise Missing("some of its nodes")
-            nodes = tuple(map(records.node_from, own["nodes"], psfs))
-            survey = partial(_read_survey, file, number, outline)
-            maps.append(FieldMap(saved_settings(own, file), nodes, outline, survey))
-        return Field(tuple(maps), tuple(map(str, notes["failures"])))
+        notes, groups = read_json(saved_hdus(opened, file)["FIELD_NOTES"]), by_map(opened)
+        maps = tuple(map_from(groups[number], file, number) for number in range(notes["maps"]))
+        return Field(maps, tuple(map(str, notes["failures"])))
 
 
-def _write(field: Field, path: Path, overwrite: bool) -> None:
+def _write(field: Field, path: Path, overwrite: bool, order: str) -> None:
     notes = json_hdu("FIELD_NOTES", {"maps": len(field.maps), "failures": field.failures})
     # Through an open file, or astropy would compress by the suffix, and then could not append.
     with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("wb") as file:
-        file.write(_as_bytes([_primary(field.maps[0]), _table(field), notes]))
+        file.write(_as_bytes([_primary(field.maps[0], order == "xy"), _table(field), notes]))
         for number, each in enumerate(field.maps):
-            own = {"settings": asdict(each.settings), "nodes": list(map(records.node_notes, each.nodes))}
-            hdus = [fits.ImageHDU(each._cube(), name="PSFS"), json_hdu("MAP_NOTES", own)]
-            hdus += records.survey_hdus(each._survey())
-            for hdu in hdus:
-                hdu.ver = number + 1
             # A map at a time, so that only its stars are in memory. An empty primary header is one block.
-            file.write(_as_bytes([fits.PrimaryHDU(), *hdus])[2880:])
+            file.write(_as_bytes([fits.PrimaryHDU(), *map_hdus(each, number)])[2880:])
 
 
 def _as_bytes(hdus: list[Any]) -> bytes:
@@ -114,8 +149,8 @@ def _as_bytes(hdus: list[Any]) -> bytes:
     return buffer.getvalue()
 
 
-def _primary(first: FieldMap) -> Any:
-    upsampling, x_first = first.settings.upsampling, _photutils_reads_x_first()
+def _primary(first: FieldMap, x_first: bool) -> Any:
+    upsampling = first.settings.upsampling
     primary = fits.PrimaryHDU(first._cube() * upsampling**2)
     header, order = primary.header, "(x, y)" if x_first else "(y, x)"
     mark(header, "field")
@@ -133,6 +168,8 @@ def _primary(first: FieldMap) -> Any:
 @cache
 def _photutils_reads_x_first() -> bool:
     """WebbPSF means (y, x), but photutils 3.0 takes the first number for x, which would transpose the map."""
+    if version("photutils") == "3.0.0":  # its reader takes a second to import, so only other releases are asked
+        return True
     from photutils.psf.model_io import webbpsf_reader
 
     probe = fits.PrimaryHDU(np.ones((1, 5, 5)), fits.Header({"OVERSAMP": 1, "DET_YX0": "(1.0, 2.0)"}))
@@ -145,19 +182,3 @@ def _table(field: Field) -> Any:
         table[name] = [header_text(str(text)) for text in table[name]]
     table.meta["EXTNAME"] = "NODES"
     return fits.table_to_hdu(table)
-
-
-def _by_map(hdus: fits.HDUList) -> dict[int, dict[str, Any]]:
-    groups: dict[int, dict[str, Any]] = defaultdict(Contents)
-    for hdu in hdus[1:]:
-        if isinstance(hdu.ver, int):
-            groups[hdu.ver - 1][hdu.name] = hdu
-    return groups
-
-
-def _read_survey(path: Path, number: int, expected: Outline) -> Survey:
-    with open_fits(path) as hdus:
-        group = _by_map(hdus)[number]
-        if "OUTLINE" not in group or not records.same_outline(records.outline_from(group), expected):
-            raise InputError(f"{path} has changed since it was opened; open it again.")
-        return records.survey_from(group)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,53 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.base.doubt import OTHER, Doubt
 from solver.base.errors import InputError
+from solver.checks.uncertainty import Spread, spread_from
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
-from solver.field.nodes import Node
-from solver.field.survey import Outline, Survey
+from solver.data.variation import Variation
+from solver.field.grid import Grid
+from solver.field.survey import LocalSurvey, Survey
+from solver.measure.shape import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """The PSF at one node.
+
+    Attributes:
+        psf: Like `Result.psf`; None where the node is flagged, and so is `shape`.
+        stars: How many stars lie within the map's radius of it.
+        flag: Why there is no PSF; empty where there is one.
+    """
+
+    psf: Array | None = field(default=None, repr=False)
+    shape: Shape | None = None
+    stars: int = 0
+    flag: str = ""
+    warnings: tuple[Doubt, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What is known of a map as a whole.
+
+    Attributes:
+        score: The left-out stars' chi-squared over that with one constant PSF.
+        place: The chip's number among its file's image extensions, from 1, and how many those are.
+    """
+
+    name: str
+    grid: Grid
+    radius: float
+    score: float
+    left_out: Array
+    warnings: tuple[Doubt, ...]
+    place: tuple[int, int]
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the map predicts left-out stars no better than one constant PSF does."""
+        return self.score > 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +72,7 @@ class FieldMap:
     nodes: tuple[Node, ...] = field(repr=False)
     _outline: Outline = field(repr=False)
     # The stars stay on disk where they can, so that many maps take little memory.
-    _survey: Callable[[], Survey] = field(repr=False)
+    _survey: Callable[[], Survey | LocalSurvey] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<FieldMap of {self.name}: {len(self.nodes)} nodes, radius {self.radius:g}>"
@@ -44,7 +88,7 @@ class FieldMap:
 
     @property
     def radius(self) -> float:
-        """Of each node's neighbourhood, in pixels."""
+        """Within this many pixels, a node needs some stars."""
         return self._outline.radius
 
     @property
@@ -77,32 +121,28 @@ class FieldMap:
         return tuple(found)
 
     def at(self, position: Sequence[float] | Array) -> Array:
-        """The PSF at a (row, column), summing to 1: by cubic splines through the nodes, or linearly if any is flagged.
+        """The PSF at a (row, column), summing to 1. Beyond the outer nodes it stays as it is there.
 
-        Beyond the outer nodes it stays as it is there. Raises `InputError` beside a flagged node.
+        Raises:
+            InputError: Beside a flagged node.
         """
-        from scipy.interpolate import make_interp_spline
+        return self._psf_at(self._checked(position))
 
-        if np.shape(position) != (2,) or not np.isfinite(position).all():
-            raise InputError(f"The position is {position!r}; give (row, column).")
-        degree = 1 if any(node.flag for node in self.nodes) else 3
-        rows, columns = (
-            make_interp_spline(axis, np.eye(len(axis)), min(degree, len(axis) - 1))(np.clip(place, axis[0], axis[-1]))
-            if len(axis) > 1
-            else np.ones(1)
-            for axis, place in zip(self._outline.grid.axes, position, strict=True)
-        )
-        weights = np.outer(rows, columns).ravel()
-        for k in np.flatnonzero(np.abs(weights) > 1e-9).tolist():
-            self._check_node(k)
-        psf = np.tensordot(weights, self._cube(), 1)
-        psf = np.maximum(psf, 0) if self.settings.positivity else psf
-        return np.asarray(psf / psf.sum())
+    def uncertainty(self, position: Sequence[float] | Array) -> Spread:
+        """One-sigma errors of the PSF at a (row, column), and of its shape.
+
+        Raises:
+            InputError: Beside a flagged node, and for a map that was saved in format version 1.
+        """
+        y, x = self._checked(position)
+        if self._model is None:
+            raise InputError(f"The map of {self.name} was saved without errors; map its frame again.")
+        return spread_from(*self._model[1].variances({"x": x, "y": y}, with_mean=True))
 
     def stamps_for(self, node: int) -> Stamps:
-        """The weighted stars of a node, changed to look as they would there. `reconstruct` makes its PSF from them."""
+        """The stars, changed to look as they would at a node. `reconstruct` gives very nearly its PSF from them."""
         self._check_node(node)
-        return self._survey().stamps_for(node, self.settings.upsampling)
+        return self._survey().stamps_for(node, self._outline.grid, self.radius, self.settings.upsampling)
 
     def to_photutils(self) -> Any:
         """A `photutils.psf.GriddedPSFModel` of unit flux. A flagged node has its nearest neighbour's PSF."""
@@ -112,6 +152,41 @@ class FieldMap:
         upsampling = self.settings.upsampling
         meta = {"grid_xypos": self.positions[:, ::-1], "oversampling": upsampling}
         return GriddedPSFModel(NDData(self._cube() * upsampling**2, meta=meta))
+
+    @cached_property
+    def _model(self) -> tuple[Array, Variation] | None:
+        survey = self._survey()
+        return (survey.psf, survey.variation) if isinstance(survey, Survey) else None
+
+    def _psf_at(self, position: Array) -> Array:
+        """A map of format version 1 has only its nodes, and splines through them."""
+        if self._model is None:
+            psf = np.tensordot(
+                self._weights(position, 1 if any(node.flag for node in self.nodes) else 3), self._cube(), 1
+            )
+        else:
+            psf = self._model[0] + self._model[1].change({"x": position[1], "y": position[0]})
+        psf = np.maximum(psf, 0) if self.settings.positivity else psf
+        return np.asarray(psf / psf.sum())
+
+    def _weights(self, position: Array, degree: int) -> Array:
+        from scipy.interpolate import make_interp_spline
+
+        rows, columns = (
+            make_interp_spline(axis, np.eye(len(axis)), min(degree, len(axis) - 1))(place)
+            if len(axis) > 1
+            else np.ones(1)
+            for axis, place in zip(self._outline.grid.axes, position, strict=True)
+        )
+        return np.outer(rows, columns).ravel()
+
+    def _checked(self, position: Sequence[float] | Array) -> Array:
+        if np.shape(position) != (2,) or not np.isfinite(position).all():
+            raise InputError(f"The position is {position!r}; give (row, column).")
+        place = np.clip(position, self.positions[0], self.positions[-1])
+        for k in np.flatnonzero(np.abs(self._weights(place, 1)) > 1e-9).tolist():
+            self._check_node(k)
+        return np.asarray(place)
 
     def _cube(self) -> Array:
         """A flagged node has the PSF of the nearest sound one. Zeros would lower the flux of photutils' model."""

@@ -1,8 +1,10 @@
-"""Surveys and nodes as FITS extensions, for both the field file and the work kept for a resumed run."""
+"""A map as FITS extensions, for both the field file and the work kept for a resumed run."""
 
-import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,80 +12,85 @@ from astropy.io import fits
 
 from solver.base.arrays import Array, read_only
 from solver.base.doubt import doubts_from_notes, doubts_to_notes
+from solver.base.errors import InputError
 from solver.field.grid import Grid
-from solver.field.nodes import Node
-from solver.field.survey import Outline, Survey
-from solver.io.files.fits_file import Missing, json_hdu, native, read_json
-from solver.io.files.stamp_file import stamp_extensions, stamps_from
+from solver.field.maps import FieldMap, Node, Outline
+from solver.field.survey import LocalSurvey, Survey
+from solver.io.files.fits_file import Contents, Missing, json_hdu, native, open_fits, read_json
+from solver.io.files.stamp_file import saved_settings, stamp_extensions, stamps_from
+from solver.io.files.variation_file import variation_from, variation_hdus
 from solver.measure.shape import Shape
 
+_VERSION_1_ARRAYS = ("patterns", "trend", "slopes")
 
-def survey_hdus(survey: Survey) -> list[Any]:
-    arrays = {
-        "STAMPS": survey.stamps.data,
-        "FLUXES": survey.fluxes,
-        "PATTERNS": survey.patterns,
-        "TREND": survey.trend,
-        "SLOPES": survey.slopes,
-    }
-    return [
-        json_hdu("OUTLINE", _outline_notes(survey.outline)),
-        *(fits.ImageHDU(values, name=name) for name, values in arrays.items()),
-        *stamp_extensions(survey.stamps),
+
+def map_hdus(one: FieldMap, number: int) -> list[Any]:
+    survey, outline = one._survey(), one._outline
+    nodes = [
+        {"shape": node.shape and asdict(node.shape), "stars": node.stars, "flag": node.flag}
+        | doubts_to_notes(node.warnings)
+        for node in one.nodes
     ]
-
-
-def survey_from(hdus: Mapping[str, Any]) -> Survey:
-    stamps = stamps_from(hdus)
-    return Survey(
-        outline_from(hdus), stamps, *(native(hdus[name]) for name in ("FLUXES", "PATTERNS", "TREND", "SLOPES"))
+    images = {"PSFS": one._cube(), "STAMPS": survey.stamps.data, "FLUXES": survey.fluxes}
+    images |= (
+        {"MEAN_PSF": survey.psf}
+        if isinstance(survey, Survey)
+        else {n.upper(): getattr(survey, n) for n in _VERSION_1_ARRAYS}
     )
+    hdus = [
+        json_hdu("MAP_NOTES", {"settings": asdict(one.settings), "nodes": nodes}),
+        json_hdu(
+            "OUTLINE", asdict(outline) | {"left_out": outline.left_out.tolist()} | doubts_to_notes(outline.warnings)
+        ),
+        *(fits.ImageHDU(values, name=name) for name, values in images.items()),
+        *stamp_extensions(survey.stamps),
+        *(variation_hdus(survey.variation) if isinstance(survey, Survey) else []),
+    ]
+    for hdu in hdus:
+        hdu.ver = number + 1
+    return hdus
 
 
-def outline_from(hdus: Mapping[str, Any]) -> Outline:
-    notes = read_json(hdus["OUTLINE"])
-    grid = notes["grid"]
+def by_map(hdus: fits.HDUList) -> dict[int, dict[str, Any]]:
+    groups: dict[int, dict[str, Any]] = defaultdict(Contents)
+    for hdu in hdus[1:]:
+        if isinstance(hdu.ver, int):
+            groups[hdu.ver - 1][hdu.name] = hdu
+    return groups
+
+
+def map_from(hdus: Mapping[str, Any], path: Path, number: int) -> FieldMap:
+    """Its stars stay in the file until they are asked for."""
+    notes, own, psfs = read_json(hdus["OUTLINE"]), read_json(hdus["MAP_NOTES"]), native(hdus["PSFS"])
     outline = Outline(
         name=str(notes["name"]),
-        grid=Grid(tuple(grid["shape"]), tuple(grid["low"]), tuple(grid["high"])),
+        grid=Grid(tuple(notes["grid"]["shape"]), tuple(notes["grid"]["low"]), tuple(notes["grid"]["high"])),
         radius=float(notes["radius"]),
-        scores=read_only(np.array(notes["scores"], float).reshape(-1, 2)),
+        # Version 1 scored several radii, and used the best.
+        score=float(notes["score"] if "score" in notes else min(score for _, score in notes["scores"])),
         left_out=read_only(np.array(notes["left_out"], float).reshape(-1, 4)),
-        flags=tuple(map(str, notes["flags"])),
-        weight_sigma=float(notes["weight_sigma"]),
-        pixel_scale=notes["pixel_scale"],
         warnings=doubts_from_notes(notes),
+        place=tuple(notes.get("place", (1, 1))),
     )
-    if len(outline.flags) != np.prod(outline.grid.shape):
-        raise Missing("a flag for each node")
-    return outline
+    if not len(own["nodes"]) == len(psfs) == np.prod(outline.grid.shape):
+        raise Missing("some of its nodes")
+    survey = partial(_read_survey, path, number, psfs)
+    return FieldMap(saved_settings(own, path), tuple(map(_node_from, own["nodes"], psfs)), outline, survey)
 
 
-def same_outline(one: Outline, other: Outline) -> bool:
-    return json.dumps(_outline_notes(one)) == json.dumps(_outline_notes(other))
-
-
-def node_notes(node: Node) -> dict[str, Any]:
-    """All but the PSF."""
-    return {
-        "shape": node.shape and asdict(node.shape),
-        "stars": node.stars,
-        "flag": node.flag,
-        **doubts_to_notes(node.warnings),
-    }
-
-
-def node_from(notes: Mapping[str, Any], psf: Array) -> Node:
+def _node_from(notes: Mapping[str, Any], psf: Array) -> Node:
     if notes["flag"]:
         return Node(flag=str(notes["flag"]))
-    return Node(
-        read_only(psf),
-        Shape(*(notes["shape"][each.name] for each in fields(Shape))),
-        int(notes["stars"]),
-        warnings=doubts_from_notes(notes),
-    )
+    shape = Shape(*(notes["shape"][each.name] for each in fields(Shape)))
+    return Node(read_only(psf), shape, int(notes["stars"]), warnings=doubts_from_notes(notes))
 
 
-def _outline_notes(outline: Outline) -> dict[str, Any]:
-    arrays = {"scores": outline.scores.tolist(), "left_out": outline.left_out.tolist()}
-    return asdict(outline) | arrays | doubts_to_notes(outline.warnings)
+def _read_survey(path: Path, number: int, expected: Array) -> Survey | LocalSurvey:
+    with open_fits(path) as opened:
+        hdus = by_map(opened)[number]
+        if "PSFS" not in hdus or not np.array_equal(native(hdus["PSFS"]), expected):
+            raise InputError(f"{path} has changed since it was opened; open it again.")
+        stamps, fluxes = stamps_from(hdus), native(hdus["FLUXES"])
+        if "SLOPES" in hdus:
+            return LocalSurvey(stamps, fluxes, *(native(hdus[name.upper()]) for name in _VERSION_1_ARRAYS))
+        return Survey(stamps, fluxes, native(hdus["MEAN_PSF"]), variation_from(hdus))

@@ -1,9 +1,8 @@
 """Handing tasks to Dask, on the local cores or on a cluster, and taking their results as they come."""
 
 import queue
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 
 from solver.base.errors import InputError
@@ -15,45 +14,26 @@ CONNECT_SECONDS = 15
 _RESUME = "run the same again to resume"
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A call. With `after`, the result of the job of that name goes before the `arguments`."""
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    after: str | None = None
+Jobs = Mapping[int, Callable[[], Any]]
+# A job's number and result; None while nothing has finished, so that the caller can stop at any time.
+Arrivals = Generator[tuple[int, Any] | None, None, None]
 
 
-# A job's name and result; None while nothing has finished, so that the caller can stop at any time.
-Arrivals = Generator[tuple[str, Any] | None, None, None]
-
-
-def run_locally(jobs: dict[str, Job], workers: int | None) -> Arrivals:
+def run_locally(jobs: Jobs, workers: int | None) -> Arrivals:
     """Dask's multiprocessing scheduler, on the local cores."""
     import dask.multiprocessing
-    from dask.task_spec import DataNode, Task, TaskRef
+    from dask.task_spec import Task
 
-    graph = {
-        name: Task(
-            name,
-            job.function,
-            *([TaskRef(job.after)] if job.after else []),
-            *(DataNode(None, a) for a in job.arguments),
-        )
-        for name, job in jobs.items()
-    }
-    # Dask frees a result once nothing waits for it, so only the last jobs are asked for.
-    last = sorted(jobs.keys() - {job.after for job in jobs.values()})
-    arrived: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-    hooks = [(None, None, None, lambda name, value, *_: arrived.put((name, value)), None)]
+    graph = {("map", number): Task(("map", number), job) for number, job in jobs.items()}
+    arrived: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+    hooks = [(None, None, None, lambda key, value, *_: arrived.put((key[1], value)), None)]
     # Dask's call blocks, so it gets a thread of its own.
-    # A worker that waits for the first frame's survey uses that time to load the solver.
     with (
         ThreadPoolExecutor(1, "sprite dask") as thread,
-        process_pool(workers, len(last), warm_up, f"{_RESUME}, with fewer workers") as pool,
+        process_pool(workers, len(jobs), warm_up, f"{_RESUME}, with fewer workers") as pool,
     ):
         run = thread.submit(
-            dask.multiprocessing.get, graph, last, pool=pool, chunksize=1, optimize_graph=False, callbacks=hooks
+            dask.multiprocessing.get, graph, list(graph), pool=pool, chunksize=1, optimize_graph=False, callbacks=hooks
         )
         while not (run.done() and arrived.empty()):
             try:
@@ -63,7 +43,7 @@ def run_locally(jobs: dict[str, Job], workers: int | None) -> Arrivals:
         run.result()
 
 
-def run_on_cluster(jobs: dict[str, Job], address: str) -> Arrivals:
+def run_on_cluster(jobs: Jobs, address: str) -> Arrivals:
     """On a dask.distributed cluster, which itself repeats the work of a lost worker."""
     try:
         import distributed
@@ -93,18 +73,15 @@ def run_on_cluster(jobs: dict[str, Job], address: str) -> Arrivals:
             ) from error
 
 
-def _gather(client: Any, jobs: dict[str, Job]) -> Arrivals:
-    futures: dict[str, Any] = {}
-    finished: queue.SimpleQueue[str] = queue.SimpleQueue()
-    for rank, (name, job) in enumerate(jobs.items()):
-        before = [futures[job.after]] if job.after else []
-        # In their order, so that the workers hold the stars of only a few frames at a time.
-        futures[name] = client.submit(job.function, *before, *job.arguments, priority=-rank, pure=False)
-        futures[name].add_done_callback(lambda _, name=name: finished.put(name))
+def _gather(client: Any, jobs: Jobs) -> Arrivals:
+    futures = {number: client.submit(job, priority=-number, pure=False) for number, job in jobs.items()}
+    finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for number, future in futures.items():
+        future.add_done_callback(lambda _, number=number: finished.put(number))
     while futures:
         try:
-            name = finished.get(timeout=HEARTBEAT_SECONDS)
+            number = finished.get(timeout=HEARTBEAT_SECONDS)
         except queue.Empty:
             yield None
         else:
-            yield name, futures.pop(name).result()
+            yield number, futures.pop(number).result()

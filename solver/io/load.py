@@ -8,9 +8,11 @@ import numpy as np
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.limits import MAX_PIXELS, check_stack_size
+from solver.data.properties import checked_properties
 from solver.data.stamps import Stamps, subset
 from solver.io.find.assemble import Cutouts, stack
 from solver.io.find.cutting import cut_found_stars, cut_frames, find_on_each
+from solver.io.find.matching import matched_on_frames, matched_to_stamps, tables_on
 from solver.io.find.placing import place_stars, stamp_positions
 from solver.io.find.saved_edits import with_saved_edits
 from solver.io.find.star_finding import Candidates, not_stars
@@ -38,6 +40,7 @@ def load(
     max_stars: int | None = None,
     pixel_scale: float | None = None,
     colour: str | None = None,
+    properties: Any = None,
 ) -> Stamps:
     """Read star images, or find and cut the stars of whole frames. Bad pixels become NaN.
 
@@ -59,6 +62,8 @@ def load(
         max_stars: The most stars to cut from frames; 200 unless they are listed. Of stamps, the first are kept.
         pixel_scale: Arcseconds per pixel, in place of the WCS's.
         colour: The pixels of a colour camera's frame or of a picture to use: "green", "red", "blue" or "all".
+        properties: A table of the stars' properties, or a list of tables: a file, an astropy table or a mapping.
+            Its rows are matched by position, or else it has one for each stamp or each frame.
 
     Raises:
         InputError: If the input cannot be read. Where one option settles it, this is an `AmbiguousInput`.
@@ -82,15 +87,18 @@ def load(
         stamps = replace(stamps, pixel_scale=float(pixel_scale))
     if stars is not None:
         stamps = replace(stamps, positions=stamp_positions(options, len(stamps)))
+    stamps = matched_to_stamps(stamps, options)
     return subset(stamps, range(max_stars)) if max_stars is not None and max_stars < len(stamps) else stamps
 
 
 def cut_from_frames(frames: list[Frame], options: LoadOptions, found: list[Candidates] | None = None) -> Stamps:
     """The listed stars, or else those that the finder accepts. `found` spares it the search."""
     if options.stars is None:
-        return cut_found_stars(frames, found or list(find_on_each(frames, options.size, options.max_stars)))
-    positions, warnings = place_stars(frames, options)
-    return cut_frames(frames, positions, options.size, warnings)
+        stamps = cut_found_stars(frames, found or list(find_on_each(frames, options.size, options.max_stars)))
+    else:
+        positions, warnings = place_stars(frames, options)
+        stamps = cut_frames(frames, positions, options.size, warnings)
+    return matched_on_frames(stamps, tables_on(frames, options))
 
 
 def _from_stamps(images: list[Image], options: LoadOptions) -> Stamps:
@@ -132,5 +140,5 @@ def _cutouts(image: Image, options: LoadOptions, *, alone: bool) -> Cutouts:
     data = arranged(data)
     check_stack_size(len(data), data.shape[1], data.shape[2], image.name)
     names = (image.name,) if flat else tuple(f"{'stamp' if alone else image.name} {k}" for k in range(len(data)))
-    properties = image.properties if image.saved is None else image.saved.properties
+    properties = checked_properties(image.properties, len(data)) if image.saved is None else image.saved.properties
     return Cutouts(image, data, None if errors is None else arranged(errors), names, image.positions, properties)

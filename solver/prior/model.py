@@ -48,6 +48,13 @@ class AdaptiveFit:
         found = yield from relay(solving, lambda each: None if each is None else after.render(each, upsampling))
         return replace(self, posterior=posterior, coefficients=found)
 
+    def with_change(self, change: Array) -> Task["AdaptiveFit"]:
+        """Solved again, with another estimate of how each star differs from the mean star."""
+        more = change if self.estimates.change is None else change - self.estimates.change
+        posterior = self.posterior.with_data(self.posterior.data.less(more))
+        found = yield from relay(posterior.most_probable(self.coefficients, FINAL_TOLERANCE), lambda _: None)
+        return replace(self, estimates=replace(self.estimates, change=change), posterior=posterior, coefficients=found)
+
     @cached_property
     def noise_error(self) -> float:
         """The posterior's root sum of squares over the PSF's, as a local Wiener filter with no aliasing would give."""

@@ -7,10 +7,12 @@ from solver.base.tasks import Task
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
+from solver.data.variation import Variation
 from solver.fit import PsfModel
 from solver.operators.dictionaries import make_dictionary
 from solver.prior.adaptive import adaptive_fit
 from solver.recover.shift_and_add import denoise, median_stack, shift_and_add
+from solver.regression.varying import varying_fit
 from solver.stars.data_term import DataTerm
 from solver.stars.stars import Stars
 
@@ -26,13 +28,18 @@ class FirstGuess:
     data: DataTerm
     spectral_radius: float
     model: PsfModel | None
+    variation: Variation | None
     smoothing: float = 1.0
 
 
 def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Settings) -> Task[FirstGuess]:
     """Refine the estimates, if any setting asks for it, and make the first guess."""
     model: PsfModel | None = None
-    if settings.refine or settings.pixel_noise or settings.reject_outliers or settings.first_guess == "prior":
+    variation = None
+    if settings.vary_with:
+        model, variation = yield from varying_fit(stamps, estimates, fwhm, settings)
+        estimates = model.estimates
+    elif settings.refine or settings.pixel_noise or settings.reject_outliers or settings.first_guess == "prior":
         model = yield from adaptive_fit(stamps, estimates, fwhm, settings)
         estimates = model.estimates
     stars = Stars.of(stamps, estimates)
@@ -42,7 +49,7 @@ def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Setting
     else:
         guess = _stacked_guess(stars, settings)
     yield guess
-    return FirstGuess(estimates, guess, data, (yield from data.spectral_radius()), model)
+    return FirstGuess(estimates, guess, data, (yield from data.spectral_radius()), model, variation)
 
 
 def with_smoothing(guess: FirstGuess, settings: Settings) -> Task[FirstGuess]:

@@ -38,6 +38,12 @@ class DataTerm:
         twin._work, twin.sampling = np.empty_like(self._work), self.sampling.for_this_thread()
         return twin
 
+    def less(self, light: Array) -> "DataTerm":
+        """A twin with this (stamps, rows, columns) light taken from the data."""
+        twin = self.for_this_thread()
+        twin.target = (self.target - light[self.indices] / self._scales[:, None, None]).astype(np.float32)
+        return twin
+
     def with_free_patterns(self, patterns: Array) -> "DataTerm":
         """A twin in which each stamp may add any amount of these (count, n, rows, columns) patterns.
 

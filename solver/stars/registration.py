@@ -52,10 +52,14 @@ class Template:
 
     @cached_property
     def _derivatives(self) -> list[Array]:
-        """A long central difference, since a short one misses what lies near the grid's Nyquist frequency."""
-        steps = np.arange(-KERNEL_RADIUS + 1, KERNEL_RADIUS)
-        taps = -((-1.0) ** steps) * np.sinc(steps / KERNEL_RADIUS) / np.where(steps == 0, np.inf, steps)
-        return [correlate1d(self.image, taps, axis, mode="nearest") for axis in (0, 1)]
+        return [derivative(self.image, axis) for axis in (0, 1)]
+
+
+def derivative(image: Array, axis: int) -> Array:
+    """A long central difference, since a short one misses what lies near the grid's Nyquist frequency."""
+    steps = np.arange(-KERNEL_RADIUS + 1, KERNEL_RADIUS)
+    taps = -((-1.0) ** steps) * np.sinc(steps / KERNEL_RADIUS) / np.where(steps == 0, np.inf, steps)
+    return np.asarray(correlate1d(image, taps, axis, mode="nearest"))
 
 
 def register(stars: Stars, template: Template, noise: NoiseModel, half: int, *, robust: bool) -> tuple[Array, Array]:

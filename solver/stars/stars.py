@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.data.estimates import Estimates, PixelFlag, sky_planes
+from solver.data.estimates import Estimates, PixelFlag
 from solver.data.stamps import Stamps
 from solver.stars.initial import is_given
 
@@ -16,7 +16,7 @@ class Stars:
 
     Attributes:
         indices: Where each star is among the stamps.
-        light: Data minus sky and neighbours; NaN for a pixel that is left out.
+        light: Data minus all but the mean star's PSF; NaN for a pixel that is left out.
         sigma: The error of each pixel.
         weights: The user's factor on each star's weight, at most 1.
         fixed_centres: True where the user gave the centre.
@@ -38,10 +38,7 @@ class Stars:
         weights = np.ones(len(stamps)) if stamps.weights is None else stamps.weights
         used = np.flatnonzero(estimates.used)
         chosen = used[np.argsort(-estimates.snr[used] * np.sqrt(weights[used]), kind="stable")][:most]
-        light = stamps.data[chosen]
-        light -= sky_planes(estimates.sky[chosen], estimates.sky_slopes[chosen], light.shape[1:])
-        if estimates.neighbours is not None:
-            light -= estimates.neighbours[chosen]
+        light = stamps.data[chosen] - estimates.other_light(chosen)
         light[estimates.flags[chosen] != PixelFlag.GOOD] = np.nan
         return cls(
             indices=chosen,

@@ -85,9 +85,12 @@ class Plot(pg.PlotWidget):
         self.heading = title
         self.setTitle(title, color=self._colour, size="12px")
 
+    def set_label(self, side: str, label: str) -> None:
+        self._labels[side] = label
+        self.getAxis(side).setLabel(label)
+
     def set_y_label(self, label: str) -> None:
-        self._labels["left"] = label
-        self.getAxis("left").setLabel(label)
+        self.set_label("left", label)
 
     def line(self, name: str, x: Any, y: Any, colour: str, style: str = "solid", connect: str = "all") -> None:
         # Wider pens are many times slower to paint.

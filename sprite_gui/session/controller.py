@@ -14,6 +14,7 @@ from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError, option
 from solver.data.estimates import Estimates
+from solver.data.properties import property_text
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.field.file import is_field_file
@@ -199,6 +200,16 @@ class Controller(QObject):
         self._drop_cut()
         self._loader.start(call(solving.restore, result), on_return=show)
 
+    def fix_at(self, values: dict[str, Any]) -> None:
+        """Make the PSF of a star with these properties the result, so that the numbers and the exports are its own."""
+        if (result := self.state.result) is not None and not self.state.solving:
+            at = ", ".join(f"{name} {property_text(value)}" for name, value in values.items())
+            self._started, self._origin = time.perf_counter(), self.state.result_origin
+            finish = partial(
+                self._finish, text=f"This is now the PSF at {at}. Run again for the mean star's.", note=f"at {at}"
+            )
+            self._solver.start(call(lambda: solving.restore(result.fixed_at(**values))), on_return=finish)
+
     def save(self, export: Export, path: Path, *, overwrite: bool = False) -> None:
         if (result := self.state.result) is None:
             return
@@ -304,7 +315,11 @@ class Controller(QObject):
         self._end_solve()
         state.history = state.undos = state.redos = state.order = ()
         state.selected = state.result = state.estimates = None
-        self._take(loaded, "Ready. Press Run to recover the PSF.")
+        text = "Ready. Press Run to recover the PSF."
+        if state.source.name and state.settings.vary_with and loaded.settings is None:
+            # The properties of the stars before may not be those of these.
+            state.settings, text = replace(state.settings, vary_with=()), f"{text} It is constant again, for new stars."
+        self._take(loaded, text)
         self.opened.emit()
 
     def _take(self, loaded: Loaded, text: str) -> None:

@@ -10,6 +10,7 @@ from solver.base.errors import InputError
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
+from solver.io.find.matching import with_list_as_properties
 from solver.io.read.frames import open_frames
 from solver.io.write.result_file import is_result_file
 from solver.pipeline import quick_estimates
@@ -79,7 +80,11 @@ def cut_again(before: Snapshot, fields: tuple[StarField, ...], settings: Setting
         problem = "No stars are marked; click on a star in the frame to add it."
         return _assessed(Loaded(source, fields=fields, problem=problem), settings, before)
     size = source.options.get("size") if before.stamps is None else max(before.stamps.data.shape[1:])
-    options = {name: value for name, value in source.options.items() if name not in ("origin", "max_stars")}
+    options = {
+        name: value
+        for name, value in with_list_as_properties(source.options).items()
+        if name not in ("origin", "max_stars")
+    }
     source = replace(source, options=options | {"stars": stars, "size": size})
     stamps = solver.load(fields[0].data, **source.options)
     return _assessed(Loaded(source, stamps, fields=fields), settings, before)

@@ -34,12 +34,16 @@ def describe(run: Run) -> str:
     settings, stamps = run.result.settings, run.result.stamps
     baselines = [name for name, other in baseline_settings(settings.upsampling).items() if other == settings]
     changes = {
-        preset: [f"{k}={v}" for k, v in asdict(settings).items() if k not in BASIC and v != getattr(start, k)]
+        preset: [
+            f"{k}={v}" for k, v in asdict(settings).items() if k not in (*BASIC, "vary_with") and v != getattr(start, k)
+        ]
         for preset, start in (("Default", Settings()), ("Paper", Settings.paper()))
     }
     preset = min(changes, key=lambda name: len(changes[name]))
     parts = baselines or [preset, tuning_text(settings), *changes[preset]]
     parts.append(f"upsampling {settings.upsampling}")
+    if settings.vary_with:
+        parts.append(f"varying with {' and '.join(settings.vary_with)}")
     if pixels := len(stamps.exclude_pixels) + len(stamps.keep_pixels):
         parts.append(f"{pixels:,} edited pixel{'s' * (pixels > 1)}")
     if stamps.centres is not None:

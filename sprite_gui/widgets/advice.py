@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from solver.base.doubt import Doubt
 from solver.base.limits import MAX_SIDE
 from solver.checks.misfit import remedy
+from solver.checks.trends import properties_to_model, trends
 from solver.data.settings import RANGES
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.session.controller import Controller
@@ -41,6 +42,8 @@ def advice_for(warning: Doubt, controller: Controller, canvas: Canvas) -> Advice
     if warning.kind == "bright_edge" and state.fields and state.stamps is not None:
         size = min(max(state.stamps.data.shape[1:]) * 3 // 2 | 1, MAX_SIDE)
         return Advice(f"Cut stamps of {size} pixels and run", partial(_cut_with, controller, size))
+    if warning.kind == "trend":
+        return Advice("Model the trend and run", partial(_model_trends, controller))
     views = {"no_sequence": "Frame", "many_left_out": "Stamps", "unlike_stars": "Residuals"}
     if (view := canvas.views.get(views.get(warning.kind, ""))) is not None and view.is_available():
         return Advice(f"Show the {view.name.lower()}", partial(canvas.choose, view.name))
@@ -57,6 +60,11 @@ def _label(change: dict[str, Any]) -> str:
 def _run_with(controller: Controller, change: dict[str, Any]) -> None:
     controller.state.settings = replace(controller.state.settings, **change)
     controller.run()
+
+
+def _model_trends(controller: Controller) -> None:
+    if (result := controller.state.result) is not None:
+        _run_with(controller, {"vary_with": (*result.settings.vary_with, *properties_to_model(trends(result)))})
 
 
 def _cut_with(controller: Controller, size: int) -> None:

@@ -37,7 +37,14 @@ class Copier:
         was_stopped = any(run.note == "stopped" and run.result.psf is result.psf for run in state.history)
         aim = "runs this stopped solve to its end" if was_stopped else "repeats this result"
         write = reproduce.as_python if form == "Python" else reproduce.as_command
-        job = call(write, source.paths, source.options, result.stamps, result.settings)
+        job = call(
+            write,
+            source.paths,
+            source.options,
+            result.stamps,
+            result.settings,
+            result._variation and result._variation.held,
+        )
         self._runner.start(job, on_return=partial(self._announce, f"Copied the {form} that {aim}."))
 
     def _announce(self, message: str, text: str) -> None:

@@ -22,12 +22,12 @@ def verdict(state: State) -> tuple[str, str]:
     if state.result is None:
         return "No PSF yet.", GREY
     if count := len(state.result.warnings):
-        return f"⚠ Read {'the warning' if count == 1 else f'the {count} warnings'} before you use this PSF.", ORANGE
+        return f"⚠ Read {'the warning' if count == 1 else f'the {count} warnings'} on this PSF.", ORANGE
     return "✓ This PSF passed every check.", GREEN
 
 
 class WarningRow(QWidget):
-    """A warning, over a button that follows its advice. Rows are reused, and hidden while they have none."""
+    """A warning, under the button that follows its advice. Rows are reused, and hidden while they have none."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -40,8 +40,8 @@ class WarningRow(QWidget):
         buttons.addStretch(1)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
-        layout.addWidget(self.note)
         layout.addLayout(buttons)
+        layout.addWidget(self.note)
 
     def present(self, warning: str, advice: Advice | None) -> None:
         self._advice = advice

@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSlider, LineEdit, PushButt
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from solver.base.errors import InputError
+from solver.commands.parsing import names
 from solver.data.settings import CHOICES, PAPER_PRESET, RANGES, Settings
 from sprite_gui.kit.controls import WheelGuard, plain_tooltip
 from sprite_gui.kit.forms import align_labels, form, section
@@ -21,6 +22,7 @@ SLIDER_ENDS = {"smoothing": 30.0, "kappa": 10.0}
 LABELS = {
     "upsampling": ("Upsampling", "Fine samples per detector pixel. Higher resolves more, but needs more stars."),
     "smoothing": ("Smoothing", "1 is the prior as learnt from the stars. Higher gives less noise and less detail."),
+    "vary_with": ("Vary with", "Properties that the PSF may change with, separated by commas. See the Trends tab."),
     "kappa": ("Kappa", "The threshold on detail, in units of the noise. Higher is smoother; lower keeps more noise."),
     "dictionary": ("Dictionary", "The wavelets in which the PSF is taken to be sparse. Starlets suit round features."),
     "refine": ("Refine shifts and fluxes", "Fit each star's position and flux together with the PSF: a sharper core."),
@@ -134,6 +136,8 @@ class SettingsForm(QWidget):
         value: Any = self.fields[name].value
         if isinstance(self.fields[name], FloatSlider):
             value = round(value, 2)
+        elif name == "vary_with":
+            value = names(value)
         elif isinstance(self.fields[name], LineEdit):
             value = _as_number(value)
         try:
@@ -151,7 +155,9 @@ class SettingsForm(QWidget):
             self.fields[name].max = max(end, getattr(settings, name))
         for name, field in self.fields.items():
             value = getattr(settings, name)
-            field.value = str(value) if isinstance(field, LineEdit) else value
+            field.value = (
+                ", ".join(value) if name == "vary_with" else str(value) if isinstance(field, LineEdit) else value
+            )
         is_sparse = settings.sparsity and settings.recovery in ("primal_dual", "forward_backward")
         for name in ("kappa", "dictionary", "reweightings", "noise_levels", "penalise_coarse"):
             self.fields[name].enabled = is_sparse
@@ -174,6 +180,8 @@ def _field(name: str, value: Any) -> Any:
     if name in CHOICES:
         choices = [(CHOICE_LABELS.get(choice, choice.capitalize()), choice) for choice in CHOICES[name]]
         return ComboBox(value=value, choices=choices, **common)
+    if name == "vary_with":
+        return LineEdit(**common)
     if name not in RANGES:
         return CheckBox(value=value, text=label, tooltip=common["tooltip"])
     low, high = RANGES[name]

@@ -26,6 +26,12 @@ TOUR = Tool(
 
 TOOLS: list[Tool] = [
     Tool("Trust", "Error bars, and checks of the fit.", "sprite_gui.tools.trust_view:TrustView", "canvas"),
+    Tool(
+        "Trends",
+        "Why the stars differ, and a PSF that follows it.",
+        "sprite_gui.tools.trends_view:TrendsView",
+        "canvas",
+    ),
     Tool("History", "Compare two runs, or go back to one.", "sprite_gui.tools.history_view:HistoryView", "canvas"),
     Tool("Sweep", "Find the best smoothing, kappa and dictionary.", "sprite_gui.tools.sweep_view:SweepView", "canvas"),
     FIELD_MAP,

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from threadpoolctl import threadpool_limits
 
 from solver.pipeline import warm_up
-from tests.benchmarks import coverage, families, frames, peers, resolve, scaling, sparse_step
+from tests.benchmarks import coverage, families, frames, peers, resolve, scaling, sparse_step, trends
 
 PARTS = {
     "peers": peers,
@@ -17,6 +17,7 @@ PARTS = {
     "resolve": resolve,
     "scaling": scaling,
     "sparse": sparse_step,
+    "trends": trends,
     "coverage": coverage,
 }
 

@@ -22,14 +22,10 @@ import solver
 from solver.checks.prediction import prediction_errors
 from solver.data.stamps import subset
 from solver.field.chips import open_chips
-from solver.field.nodes import solve_node
-from solver.field.survey import survey_stars
-from solver.pipeline import warm_up
 from solver.simulate import Seeing, Telescope, simulate_frame
 from tests.benchmarks.psfex import psfex_on_frame
 
 SHAPE = (900, 1100)
-REPEATS = 3
 SCENES = {
     "Space, 30 dB": (Telescope(), 30),
     "Space, 20 dB": (Telescope(pixel_response=True), 20),
@@ -52,13 +48,16 @@ def accuracy(seeds):
             stamps = open_chips(frame.data, {})[0][0].cut()
             constant, side = solver.reconstruct(stamps), stamps.data.shape[1]
             psfex = psfex_on_frame(frame.data, stamps.positions, side, 2, constant.shape.fwhm)
-            methods = (solver.map_field(frame.data).maps[0].at, lambda _, psf=constant.psf: psf, psfex.at)
+            mapped = solver.map_field(frame.data).maps[0]
+            methods = (mapped.at, lambda _, psf=constant.psf: psf, psfex.at)
             places = np.random.default_rng(seed).uniform(0, np.array(SHAPE) - 1, (100, 2))
             truths = [frame.truth_at(place, (side, side)) for place in places]
             true = np.array([stretch(truth.image, truth.upsampling) for truth in truths])
             found = np.array([[stretch(method(place)) for place in places] for method in methods])
             errors.append(np.sqrt(np.mean(np.sum((found - true) ** 2, axis=2), axis=1)))
-            print(f"  {name}, seed {seed}: {errors[-1].round(4)}", flush=True)
+            bars = np.array([(each.e1, each.e2) for each in map(mapped.uncertainty, places)])
+            within = np.mean(np.abs(found[0] - true) < bars)
+            print(f"  {name}, seed {seed}: {errors[-1].round(4)}, {within:.0%} within the map's error bars", flush=True)
         print(f"{name}, mean: {np.mean(errors, axis=0).round(4)}")
 
 
@@ -71,7 +70,7 @@ def real(folder, folds=4):
         left_out = np.arange(len(stamps)) % folds == fold
         known = subset(stamps, np.flatnonzero(~left_out))
         constant, mapped = solver.reconstruct(known), solver.map_field(known).maps[0]
-        print(f"  fold {fold}: radius {mapped.radius:g}, {sum(bool(n.flag) for n in mapped.nodes)} flagged", flush=True)
+        print(f"  fold {fold}: {sum(bool(n.flag) for n in mapped.nodes)} flagged", flush=True)
         methods = (mapped.at, lambda _, psf=constant.psf: psf, psfex_in_place(known, constant.shape.fwhm).at)
         for k in np.flatnonzero(left_out):
             star = subset(stamps, [k])
@@ -116,43 +115,18 @@ def speed():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         data = simulate_frame(Telescope(), SHAPE, count=220, seed=1).data.astype(np.float32)
-        frames = [folder / f"frame{k}.fits" for k in range(20)]
+        frames = [folder / f"frame{k}.fits" for k in range(16)]
         for k, path in enumerate(frames):
             fits.writeto(path, data + k)
-        task_costs(frames[0])
-        for count in (1, 4):
-            runs = [command(frames[:count], folder / f"on{n}.fits", "--workers", n)[0] for n in (1, 2) * REPEATS]
-            one, two = np.median(np.reshape(runs, (-1, 2)), axis=0)
+        for count in (1, 16):
+            (one, *_), (two, *peaks) = (command(frames[:count], folder / f"on{n}.fits", "--workers", n) for n in (1, 2))
             cubes = [[each._cube() for each in solver.open_field(folder / f"on{n}.fits").maps] for n in (1, 2)]
             print(
                 f"{count} frame(s), 4 x 4: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times as "
                 f"fast; identical: {np.array_equal(*cubes)}",
                 flush=True,
             )
-        for count in (1, 20):
-            _, main, worker = command(frames[:count], folder / "memory.fits", "--workers", 2, "--grid", "2x2")
-            print(
-                f"{count} frame(s), 2 x 2: peak {main:.0f} MB in the command, {worker:.0f} MB in a worker", flush=True
-            )
-
-
-def task_costs(path):
-    warm_up()
-    chip, settings = open_chips(path, {})[0][0], solver.Settings()
-    chip.cut()
-    times = [time.perf_counter()]
-    stamps = chip.cut()
-    times.append(time.perf_counter())
-    survey = survey_stars(chip.name, stamps, chip.grid((4, 4)), settings, None)
-    times.append(time.perf_counter())
-    stars = [solve_node(survey, k, settings).stars for k in range(16)]
-    finding, surveying, node = np.diff([*times, time.perf_counter()]) / (np.prod(SHAPE) / 1e6, 1, 16)
-    print(f"Finding stars: {finding:.2f} s a megapixel. Survey of {len(stamps)} stars: {surveying:.1f} s.")
-    print(f"A node, from {np.mean(stars):.0f} stars of {stamps.data.shape[1]} pixels on average: {node:.2f} s.")
-    chip_seconds = finding * 4096**2 / 1e6 + (surveying + 16 * node) * 500 / len(stamps)
-    print(
-        f"Estimate for 36 chips of 4096 x 4096, 500 stars each: {36 * chip_seconds / 60:.0f} core minutes.", flush=True
-    )
+            print(f"  peak MB of the command, and of its largest worker: {peaks}", flush=True)
 
 
 def command(frames, output, *flags):
@@ -167,7 +141,7 @@ def command(frames, output, *flags):
             time.sleep(0.05)
     if process.returncode:
         raise SystemExit(f"sprite field ended with status {process.returncode}")
-    return time.perf_counter() - start, peaks.pop(process.pid), max(peaks.values())
+    return time.perf_counter() - start, peaks.pop(process.pid), max(peaks.values(), default=0)
 
 
 if __name__ == "__main__":

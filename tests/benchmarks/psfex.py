@@ -36,9 +36,15 @@ class PsfexModel:
         image = np.tensordot(terms, self.planes, 1)
         return image / image.sum()
 
+    def at_value(self, value):
+        """The same for a model that varies with one column."""
+        scaled = (value - self.header["POLZERO1"]) / self.header["POLSCAL1"]
+        image = np.tensordot(scaled ** np.arange(len(self.planes)), self.planes, 1)
+        return image / image.sum()
+
 
 def psfex_on_stamps(data, upsampling, fwhm, **options):
-    """One constant PSF from sky-subtracted stamps whose stars lie near their middles."""
+    """A PSF, by default constant, from sky-subtracted stamps whose stars lie near their middles."""
     count, rows, columns = data.shape
     across = math.ceil(math.sqrt(count))
     # A border of missing pixels round each stamp keeps it out of its neighbours' vignettes.
@@ -47,13 +53,14 @@ def psfex_on_stamps(data, upsampling, fwhm, **options):
     for stamp, (top, left) in zip(data, corners, strict=True):
         frame[top : top + rows, left : left + columns] = stamp
     positions = corners + (np.array([rows, columns]) - 1) / 2
-    return psfex_on_frame(frame, positions, max(rows, columns), upsampling, fwhm, degree=0, sky=0, **options)
+    return psfex_on_frame(frame, positions, max(rows, columns), upsampling, fwhm, sky=0, **({"degree": 0} | options))
 
 
-def psfex_on_frame(frame, positions, size, upsampling, fwhm, *, degree=2, sky=None, **options):
+def psfex_on_frame(frame, positions, size, upsampling, fwhm, *, degree=2, sky=None, column=None, **options):
     """A PSF that varies as a polynomial, from the stars within 2 pixels of these (row, column) positions.
 
-    `size` is the vignettes' side, `fwhm` a rough width, and `sky` a known level. Options go to PSFEx.
+    `size` is the vignettes' side, `fwhm` a rough width, and `sky` a known level. With a `column` of values for
+    the stars, it varies with those instead of their place. Options go to PSFEx.
     """
     extractor = {
         "CATALOG_NAME": "stars.cat",
@@ -72,7 +79,7 @@ def psfex_on_frame(frame, positions, size, upsampling, fwhm, *, degree=2, sky=No
         "WEIGHT_IMAGE": "weight.fits",
         "ASSOC_NAME": "stars.txt",
         "ASSOC_PARAMS": "1,2",
-        "ASSOC_DATA": 1,
+        "ASSOC_DATA": 3,
         "ASSOC_RADIUS": 2,
         "ASSOC_TYPE": "NEAREST",
         "ASSOCSELEC_TYPE": "MATCHED",
@@ -92,12 +99,17 @@ def psfex_on_frame(frame, positions, size, upsampling, fwhm, *, degree=2, sky=No
         "CHECKPLOT_TYPE": "NONE",
         "CHECKIMAGE_TYPE": "NONE",
     } | options
+    if column is not None:
+        modeller |= {"PSFVAR_KEYS": "VECTOR_ASSOC(1)", "PSFVAR_GROUPS": 1}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         fits.writeto(folder / "frame.fits", np.nan_to_num(frame).astype(np.float32))
         fits.writeto(folder / "weight.fits", np.isfinite(frame).astype(np.float32))
-        np.savetxt(folder / "stars.txt", np.asarray(positions)[:, ::-1] + 1, fmt="%.3f")
-        (folder / "columns.txt").write_text("\n".join([*COLUMNS.split(), "NUMBER_ASSOC", f"VIGNET({size},{size})\n"]))
+        listed = [np.asarray(positions)[:, ::-1] + 1, np.zeros(len(positions)) if column is None else column]
+        np.savetxt(folder / "stars.txt", np.column_stack(listed), fmt="%.5f")
+        (folder / "columns.txt").write_text(
+            "\n".join([*COLUMNS.split(), "NUMBER_ASSOC", "VECTOR_ASSOC(1)", f"VIGNET({size},{size})\n"])
+        )
         start = time.perf_counter()
         _run(folder, "source-extractor", "frame.fits", extractor)
         _run(folder, "psfex", "stars.cat", modeller)

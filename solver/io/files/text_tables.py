@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 DELIMITERS = ("\t", ";", "|", ",", " ")
 
 

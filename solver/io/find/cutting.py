@@ -96,7 +96,8 @@ def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
             if errors is not None:
                 errors[k] = sigma[inner]
     names = tuple(f"{frame.name} at {x}, {y}" for y, x in pixels)
-    properties = {CHIP: frame.name} | ({EXTENSIONS: frame.place[1]} if frame.place[1] > 1 else {})
+    shared = {name: value for name, value in frame.properties.items() if not np.ndim(value)}
+    properties = shared | {CHIP: frame.name} | ({EXTENSIONS: frame.place[1]} if frame.place[1] > 1 else {})
     return Cutouts(frame, data, errors, names, positions, checked_properties(properties, len(names)))
 
 

@@ -169,8 +169,10 @@ def _measured(
         expected = np.exp(-1 / np.maximum(across, 1e-3)) * found["top"]
     # Even a Gaussian one pixel wide has a skirt of 1% of its top, and a wider one at least 3%.
     least_skirt = 0.008 * np.clip(peaks["minor"] ** 2, 1, 2) * found["top"]
-    has_no_skirt = found["skirt"] + 0.7 * np.maximum(noise, found["roughness"]) < least_skirt
-    peaks["hard_edged"] = has_no_skirt | (found["weakest_side"] + 3 * noise < 0.25 * expected)
+    doubt = 0.7 * np.maximum(noise, found["roughness"])
+    # A diffraction pattern may have its dark ring beside the peak, but then its bright ring makes a sure skirt.
+    has_dark_side = (found["weakest_side"] + 3 * noise < 0.25 * expected) & (found["skirt"] - doubt < least_skirt)
+    peaks["hard_edged"] = (found["skirt"] + doubt < least_skirt) | has_dark_side
     for name in ("top", "plateau", "nearest_bad"):
         peaks[name] = found[name]
     return peaks

@@ -1,6 +1,6 @@
 """Putting the stars that the user lists on their frames."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from solver.base.errors import InputError, option
 from solver.base.quiet import quietly_alone
 from solver.io.files.fits_file import keyword
 from solver.io.find.cutting import on_frame
+from solver.io.read.columns import table_properties
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
 from solver.io.read.star_lists import StarList, from_table, read_star_list
@@ -20,17 +21,12 @@ from solver.io.read.star_lists import StarList, from_table, read_star_list
 
 def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Array], list[Doubt]]:
     """The (row, column) positions on each frame, and a warning if the list has others."""
-    listed = _as_list(options.stars)
+    listed = as_list(options.stars)
     if listed is None:
         return [each[: options.max_stars] for each in _given_places(_as_array(options), len(frames))], []
     if listed.xy is None and options.origin is not None:
         raise InputError(f"{option('origin')} numbers pixels, but {listed.name} has only RA and Dec; leave it out.")
-    knows_frame = len(frames) == 1 or (listed.extensions is not None and len({frame.path for frame in frames}) == 1)
-    pixels_are_clear = listed.xy is not None and (listed.origin, options.origin) != (None, None) and knows_frame
-    if listed.sky is not None and not pixels_are_clear and all(frame.wcs is not None for frame in frames):
-        places = [_from_sky(listed.sky, frame) for frame in frames]
-    else:
-        places = [_from_pixels(listed, options.origin, frame, frames) for frame in frames]
+    places = places_on(frames, listed, options.origin)
     inside = [on_frame(frame, each) for frame, each in zip(frames, places, strict=True)]
     missed = int(np.count_nonzero(~np.any(inside, axis=0)))
     if missed == len(places[0]):
@@ -40,9 +36,18 @@ def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Arr
     return kept, [Doubt(note, "stars_off_frame")] if missed else []
 
 
+def places_on(frames: Sequence[Frame], listed: StarList, origin: int | None) -> list[Array]:
+    """For each frame, the (row, column) of every row of the list; NaN where it has none there."""
+    knows_frame = len(frames) == 1 or (listed.extensions is not None and len({frame.path for frame in frames}) == 1)
+    pixels_are_clear = listed.xy is not None and (listed.origin, origin) != (None, None) and knows_frame
+    if listed.sky is not None and not pixels_are_clear and all(frame.wcs is not None for frame in frames):
+        return [_from_sky(listed.sky, frame) for frame in frames]
+    return [_from_pixels(listed, origin, frame, frames) for frame in frames]
+
+
 def stamp_positions(options: LoadOptions, count: int) -> Array:
     """The list as the detector positions of stamps that are already cut."""
-    listed = _as_list(options.stars)
+    listed = as_list(options.stars)
     positions = _as_array(options)[:, -2:] if listed is None else listed.pixels(options.origin)
     if len(positions) != count:
         raise InputError(
@@ -52,20 +57,20 @@ def stamp_positions(options: LoadOptions, count: int) -> Array:
     return positions
 
 
-def _as_list(stars: Any) -> StarList | None:
+def as_list(stars: Any, *, needs_positions: bool = True) -> StarList | None:
+    """None for a bare array."""
     if isinstance(stars, str | PathLike):
-        return read_star_list(Path(stars).expanduser())
-    if hasattr(stars, "colnames"):
-        if coordinates := [column for column in stars.itercols() if hasattr(column, "transform_to")]:
-            return _as_list(coordinates[0])
-        units = [getattr(stars[name], "unit", None) for name in stars.colnames]
-        plain = {name: getattr(stars[name], "value", stars[name]) for name in stars.colnames}
-        return from_table(plain, stars.colnames, units, "the table")
+        return read_star_list(Path(stars).expanduser(), needs_positions=needs_positions)
     # Named columns must not be taken for (row, column) by their order.
-    if names := list(getattr(getattr(stars, "dtype", None), "names", None) or getattr(stars, "columns", ())):
-        return from_table(
-            {str(name): stars[name] for name in names}, list(map(str, names)), [""] * len(names), "the table"
-        )
+    names = getattr(getattr(stars, "dtype", None), "names", None) or getattr(stars, "columns", ())
+    if table := {str(name): stars[name] for name in (stars if isinstance(stars, Mapping) else names)}:
+        units = [getattr(column, "unit", None) for column in table.values()]
+        table = {
+            name: column.value if unit else column for (name, column), unit in zip(table.items(), units, strict=True)
+        }
+        if coordinates := [column for column in table.values() if hasattr(column, "transform_to")]:
+            return StarList("the table", sky=coordinates[0], properties=table_properties(table, len(coordinates[0])))
+        return from_table(table, list(table), units, "the table", needs_positions=needs_positions)
     if hasattr(stars, "transform_to"):
         return StarList("the coordinates", sky=stars.reshape(-1))
     return None

@@ -65,10 +65,12 @@ def stellar_sequence(sources: Array, saturation: float = np.inf, *, varying: boo
     voters = voters[np.argsort(-sources["snr"][voters], kind="stable")[:MOST_VOTERS]]
     middle, scatter, is_convincing = _smallest_cluster(measures[voters], sources["snr"][voters])
     usual, spread = np.median(measures[voters], axis=0), float(mad_sigma(measures[voters, 0]))
-    if len(voters) >= 5 and abs(usual[0] - middle[0]) < 2.5 * spread < 2.5 * (_ALL_ALIKE + _aliasing(usual[0])):
+    # A star's rings widen its measure at some phases, so the narrower stars show how aliased they are.
+    aliasing, if_all_stars = _aliasing(middle[0]), _aliasing(usual[0] - spread / 2)
+    if len(voters) >= 5 and abs(usual[0] - middle[0]) < 2.5 * spread < 2.5 * (_ALL_ALIKE + 1.4 * if_all_stars):
         # Nearly all are stars, and the tight cluster was just those of one phase or one corner of the frame.
-        middle, scatter, is_convincing = usual, max(scatter, 1.3 * spread), True
-    tolerance = max(2.5 * scatter, 2 * _aliasing(middle[0]), 0.04 * varying)
+        middle, scatter, aliasing, is_convincing = usual, max(scatter, 1.3 * spread), if_all_stars, True
+    tolerance = max(2.5 * scatter, 2 * aliasing, 0.04 * varying)
     offsets = measures - middle
     if varying:
         offsets -= _trend(sources["position"], offsets, reasons == "", tolerance + from_noise)
@@ -76,7 +78,7 @@ def stellar_sequence(sources: Array, saturation: float = np.inf, *, varying: boo
     reject(reasons, offsets[:, 0] < -tolerance - from_noise, NARROWER)
     stretch = np.hypot(*offsets[:, 1:].T)
     # Undersampled stars scatter widely with their phase, and a fixed limit would throw away the phases needed most.
-    limit = np.clip(3 * np.median(stretch[reasons == ""]), 0.12, 0.12 + 2 * _aliasing(middle[0]) + 0.2 * varying)
+    limit = np.clip(3 * np.median(stretch[reasons == ""]), 0.12, 0.12 + 2 * aliasing + 0.2 * varying)
     reject(reasons, stretch > limit + from_noise, ELONGATED)
     reject(reasons, sources["flux"] > _linear_limit(sources[reasons == ""]), SATURATED)
     stars = sources[reasons == ""]

@@ -17,7 +17,7 @@ from solver.io.read.frames import Frame
 MAX_STARS = 200
 
 _LISTED_SNR = 5.0
-# Stars with neighbours are taken as well, until there are this many.
+# Stars with neighbours are taken as well, until there are this many. A map has a use for them all.
 _PLENTY = 100
 
 
@@ -70,7 +70,7 @@ def find_stars(
     if np.any((reasons == "") & ~blended):
         reject(reasons, blended, "close neighbour")
     # The solver fits and subtracts neighbours, but a star that has none is better still.
-    room = min(max_stars, _PLENTY) - np.sum((reasons == "") & ~crowded)
+    room = (max_stars if varying else min(max_stars, _PLENTY)) - np.sum((reasons == "") & ~crowded)
     reject(reasons, crowded & (np.cumsum((reasons == "") & crowded) > room), "close neighbour")
     reject(reasons, np.cumsum(reasons == "") > max_stars, "enough brighter stars")
     positions, taken = np.round(sources["position"], 2), np.flatnonzero(reasons == "")

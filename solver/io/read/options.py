@@ -97,6 +97,11 @@ class LoadOptions:
         choices=(("0 (Python)", 0), ("1 (FITS, DS9, SExtractor)", 1)),
         limits=(0, 1),
     )
+    properties: Any = _offered(
+        "Properties",
+        "A table of the stars' colours, times or other values: a row for each stamp, or with positions.",
+        Path,
+    )
     size: int | None = _offered(
         "Stamp size", "The side of the stamps, in pixels. Larger holds more wing.", int, limits=(MIN_SIDE, MAX_SIDE)
     )

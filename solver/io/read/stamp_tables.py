@@ -10,7 +10,7 @@ from astropy.io import fits
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.base.limits import MAX_PIXELS, MIN_SIDE
-from solver.data.properties import checked_properties
+from solver.io.read.columns import table_properties
 from solver.io.read.extensions import Part, is_picture
 from solver.io.read.lazy_array import in_memory
 from solver.io.read.quality_flags import cadence_flags, mission_flags
@@ -61,11 +61,10 @@ def _of_pixel_file(hdu: Any, columns: list[Part], primary: fits.Header) -> list[
 
 
 def properties_in(hdu: Any, count: int) -> dict[str, Array]:
-    """The time and the quality of each stamp, where the table has them."""
-    found = {name.lower(): _column(hdu, name) for name in ("TIME", "QUALITY")}
-    return checked_properties(
-        {name: each for name, each in found.items() if each is not None and len(each) == count}, count
-    )
+    """The table's other columns, but for the positions. Those of a pixel file's time and quality are in lower case."""
+    places = {name for pair in _POSITION_COLUMNS for name in pair[:2]}
+    names = {name: name.lower() if name.upper() in ("TIME", "QUALITY") else name for name in hdu.columns.names if name}
+    return table_properties({new: hdu.data[name] for name, new in names.items() if name.upper() not in places}, count)
 
 
 def _column(hdu: Any, name: str) -> Array | None:

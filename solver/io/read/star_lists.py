@@ -1,8 +1,8 @@
 """Lists of stars, in pixels or on the sky: CSV and other text tables, ECSV, FITS tables, .npy and DS9 regions."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.io.files.fits_file import open_fits
 from solver.io.files.guard import check_claim, check_readable
-from solver.io.files.text_tables import DELIMITERS, as_number, bare_rows, read_lines, split_rows, ungrouped
+from solver.io.files.text_tables import DELIMITERS, MISSING, as_number, bare_rows, read_lines, split_rows, ungrouped
+from solver.io.read.columns import table_properties, typed
 from solver.io.read.read_arrays import npy_pixels
 from solver.io.read.regions import read_regions
 
@@ -37,8 +38,8 @@ _SKY_COLUMNS = (
     ("skycentroidra", "skycentroiddec"),
     ("skycoordra", "skycoorddec"),
 )
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _HEADER_WITHIN = 200
+Rows = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class StarList:
         sky: A `SkyCoord`, or None.
         extensions: The image extension of each star, from 1, where the list tells it.
         physical: True for a position in DS9's physical system, where the list may have such.
+        properties: Its other columns.
     """
 
     name: str
@@ -59,6 +61,7 @@ class StarList:
     sky: Any = None
     extensions: Array | None = None
     physical: Array | None = None
+    properties: Mapping[str, Array] = field(default_factory=dict)
 
     def pixels(self, origin: int | None) -> Array:
         """(row, column) from 0. `origin` overrules the format's own."""
@@ -72,7 +75,7 @@ class StarList:
         return self.xy[:, ::-1] - first
 
 
-def read_star_list(path: Path) -> StarList:
+def read_star_list(path: Path, *, needs_positions: bool = True) -> StarList:
     """The stars of a file. A row with no position has NaN."""
     check_readable(path)
     with path.open("rb") as file:
@@ -86,7 +89,7 @@ def read_star_list(path: Path) -> StarList:
     if start == b"SIMPLE" or start.startswith(b"\x1f\x8b"):
         with open_fits(path) as hdus:
             tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-            tables = [hdu for hdu in tables if _columns(hdu.columns.names)]
+            tables = [hdu for hdu in tables if _columns(hdu.columns.names)] or tables[: not needs_positions]
             if not tables:
                 raise _no_columns(str(path))
             # SExtractor writes a table for each chip.
@@ -94,10 +97,12 @@ def read_star_list(path: Path) -> StarList:
                 hdu for hdu in tables if (hdu.name, hdu.columns.names) == (tables[0].name, tables[0].columns.names)
             ]
             names, units = chips[0].columns.names, [column.unit for column in chips[0].columns]
-            wanted = (names[index] for index in _columns(names).values())
-            listed = from_table(
-                {name: np.concatenate([hdu.data[name] for hdu in chips]) for name in wanted}, names, units, str(path)
-            )
+            table = {
+                name: np.concatenate([hdu.data[name] for hdu in chips])
+                for name in names
+                if chips[0].data[name].ndim == 1
+            }
+            listed = from_table(table, names, units, str(path), needs_positions=needs_positions)
             numbers = np.repeat(np.arange(len(chips)) + 1, [len(hdu.data) for hdu in chips])
         return replace(listed, extensions=numbers) if len(chips) > 1 and listed.extensions is None else listed
     lines = read_lines(path)
@@ -105,17 +110,29 @@ def read_star_list(path: Path) -> StarList:
     if path.suffix.lower() == ".reg" or opening.startswith("# Region file"):
         xy, physical, sky = read_regions(lines, path)
         return StarList(str(path), xy, 1, sky, physical=physical)
-    return _text_table(lines, path)
+    return _text_table(lines, path, needs_positions)
 
 
-def from_table(table: Any, names: Sequence[str], units: Sequence[Any], where: str) -> StarList:
+def from_table(
+    table: Any, names: Sequence[str], units: Sequence[Any], where: str, *, needs_positions: bool = True
+) -> StarList:
     """The stars of any table whose columns can be had by name."""
     columns = _columns(names)
-    if not columns:
+    if not columns and needs_positions:
         raise _no_columns(where)
+    others = {name: table[name] for k, name in enumerate(names) if k not in columns.values() and name in table}
+    count = (
+        len(table[names[min(columns.values())]])
+        if columns
+        else max((len(each) for each in others.values() if np.ndim(each)), default=0)
+    )
+    properties = table_properties(others, count)
+    if not columns:
+        return StarList(where, properties=properties)
     cells = {key: [str(value) for value in table[names[index]]] for key, index in columns.items()}
     places = [f"Row {k + 1} of {where}" for k in range(len(next(iter(cells.values()))))]
-    return _parsed(cells, places, names, {key: str(units[index] or "") for key, index in columns.items()}, where)
+    listed = _parsed(cells, places, names, {key: str(units[index] or "") for key, index in columns.items()}, where)
+    return replace(listed, properties=properties)
 
 
 def _key(name: str) -> str:
@@ -136,8 +153,8 @@ def _no_columns(where: str) -> InputError:
     return InputError(f"{where} has no columns of positions; name them x and y, or ra and dec.")
 
 
-def _text_table(lines: list[str], path: Path) -> StarList:
-    names, rows = _header_and_rows(lines, path)
+def _text_table(lines: list[str], path: Path, needs_positions: bool) -> StarList:
+    names, rows = _header_and_rows(lines, path, needs_positions)
     columns = _columns(names)
     header = [_key(name) for name in names]
     rows = [(n, row) for n, row in rows if not row[0].startswith("#") and [_key(cell) for cell in row] != header]
@@ -145,18 +162,27 @@ def _text_table(lines: list[str], path: Path) -> StarList:
     rows = [(n, row) for n, row in rows if not re.fullmatch(r"[-=:+` ]+", "".join(row))]
     rows = [(n, row) for n, row in rows if _key(row[0]) not in ("total", "sum", "mean", "average", "median")]
     for number, row in rows:
-        if any(row[len(names) :]) or len(row) <= max(columns.values()):
+        if any(row[len(names) :]) or len(row) <= max(columns.values(), default=-1):
             raise InputError(
                 f"Line {number} of {path} has {len(row)} values for {len(names)} columns; mend or remove it."
             )
+    others = {
+        name: typed([row[k] if k < len(row) else "" for _, row in rows], str(path))
+        for k, name in enumerate(names)
+        if k not in columns.values()
+    }
+    properties = table_properties(others, len(rows))
+    if not columns:
+        return StarList(str(path), properties=properties)
     # ECSV describes its columns in comments, and other tables put a unit in brackets.
     described = dict(re.findall(r"name: *([^,\s]+),?[\s#]*unit: *([^,}\s]+)", "\n".join(lines[:_HEADER_WITHIN])))
     units = {k: described.get(names[i], "".join(re.findall(r"[(\[](\w+)", names[i]))) for k, i in columns.items()}
     cells = {key: [row[index] for _, row in rows] for key, index in columns.items()}
-    return _parsed(cells, [f"Line {number} of {path}" for number, _ in rows], names, units, str(path))
+    listed = _parsed(cells, [f"Line {number} of {path}" for number, _ in rows], names, units, str(path))
+    return replace(listed, properties=properties)
 
 
-def _header_and_rows(lines: list[str], path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+def _header_and_rows(lines: list[str], path: Path, needs_positions: bool) -> tuple[list[str], Rows]:
     """The column names and the rows under them. Titles and comments above the names are passed over."""
     numbered = {int(m[1]): m[2] for line in lines if (m := re.match(r"#\s+(\d{1,4}) ([A-Z][A-Z0-9_]+)\b", line))}
     if _columns(list(numbered.values())):  # SExtractor's ASCII_HEAD, where a name may span several columns
@@ -176,10 +202,26 @@ def _header_and_rows(lines: list[str], path: Path) -> tuple[list[str], list[tupl
         first = next((row for _, row in rows if not row[0].startswith("#")), [])
         if (index, delimiter, names) == headers[-1] or (len(first) > place and re.match(r"[-+]?\d", first[place])):
             return names, rows
+    if not needs_positions:
+        return _named_columns(lines, path)
     rows = list(bare_rows(lines, path))
     if not rows or len(rows[0][1]) != 2 or None in map(as_number, rows[0][1]):
         raise _no_columns(str(path))
     return ["x", "y"], rows
+
+
+def _named_columns(lines: list[str], path: Path) -> tuple[list[str], Rows]:
+    """The names stand in the first line that is no comment, or in the comment before it if that line has numbers."""
+    filled = [k for k, line in enumerate(lines) if line.strip() and not re.fullmatch(r"(?i)sep=.", line.strip())]
+    first = next((n for n, k in enumerate(filled) if not lines[k].lstrip().startswith("#")), 0)
+    for index in filled[max(first - 1, 0) : first + 1][::-1]:
+        delimiter = next((mark for mark in DELIMITERS if mark in lines[index].strip()), "\t")
+        names = next((cells for _, cells in split_rows([lines[index].lstrip("# ")], delimiter, path)), [])
+        if names and all(as_number(name) is None for name in names):
+            rows = list(split_rows(lines, delimiter, path, index + 1))
+            # One name may have a space in it.
+            return ([" ".join(names)] if delimiter == " " and all(len(row) == 1 for _, row in rows) else names), rows
+    raise InputError(f"{path} has no line of column names; put the name of each property above its values.")
 
 
 def _parsed(
@@ -208,7 +250,7 @@ def _parsed(
 
 def _value(cell: str, key: str, unit: str, place: str) -> float:
     """Pixels, or degrees."""
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return np.nan
     value = as_number(cell if key in ("x", "y") else cell.removesuffix("\N{DEGREE SIGN}"))
     if key in ("ra", "dec"):

@@ -9,8 +9,7 @@ from astropy.io import fits
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
-from solver.checks.residuals import median_chi_squared
-from solver.data.properties import EXTENSIONS
+from solver.data.properties import is_text
 from solver.fit import Fit
 from solver.io.files.atomic import atomic_path
 from solver.io.files.fits_file import write_fits
@@ -38,31 +37,6 @@ def to_galsim(result: Fit) -> Any:
     scale = (result.stamps.pixel_scale or 1.0) / result.settings.upsampling
     image = galsim.Image(np.array(result.psf, np.float64), scale=scale)
     return galsim.InterpolatedImage(image, x_interpolant=galsim.Lanczos(result.settings.kernel_radius))
-
-
-def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a PSFEx model that is constant over the field, once for each image extension of the stars' file."""
-    upsampling, (rows, columns) = result.settings.upsampling, result.psf.shape
-    image = (result.psf * upsampling**2).astype(np.float32)
-    mask = fits.Column("PSF_MASK", f"{image.size}E", dim=f"({columns}, {rows}, 1)", array=image[None, None])
-    table = fits.BinTableHDU.from_columns([mask], name="PSF_DATA")
-    cards = {
-        "LOADED": len(result.stamps),
-        "ACCEPTED": int(result.used.sum()),
-        "CHI2": float(np.nan_to_num(median_chi_squared(result))),
-        # GalSim wants a polynomial in x and y, even one of degree 0.
-        "POLNAXIS": 2,
-        **{"POLGRP1": 1, "POLNAME1": "X_IMAGE", "POLZERO1": 0.0, "POLSCAL1": 1.0},
-        **{"POLGRP2": 1, "POLNAME2": "Y_IMAGE", "POLZERO2": 0.0, "POLSCAL2": 1.0},
-        "POLNGRP": 1,
-        "POLDEG1": 0,
-        "PSF_FWHM": float(np.nan_to_num(result.shape.fwhm)),
-        "PSF_SAMP": 1 / upsampling,
-        **{"PSFNAXIS": 3, "PSFAXIS1": columns, "PSFAXIS2": rows, "PSFAXIS3": 1},
-    }
-    table.header.update(cards)
-    copies = int(np.nanmax(result.stamps.properties.get(EXTENSIONS, 1)))
-    write_fits([fits.PrimaryHDU(), *(table.copy() for _ in range(copies))], path, overwrite=overwrite)
 
 
 def save_image(result: Fit, path: str | PathLike[str], *, sampling: str = "fine", overwrite: bool = False) -> None:
@@ -103,6 +77,9 @@ def save_table(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
     }
     if positions is not None:
         columns |= {"detector_x": positions[:, 1], "detector_y": positions[:, 0]}
+    for name, values in result.stamps.properties.items():
+        column = _as_text(f"property_{name}" if name in columns else name)
+        columns[column] = map(_as_text, values) if is_text(values) else values
     rows = list(zip(*columns.values(), strict=True))
     # Spreadsheets need a byte-order mark to read accents, and some other readers trip over one.
     encoding = "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"

@@ -15,8 +15,10 @@ from solver.data.estimates import Estimates
 from solver.fit import Fit
 from solver.io.files.fits_file import Contents, header_text, json_hdu, native, open_fits, read_json, write_fits
 from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings, stamp_extensions, stamps_from
+from solver.io.files.variation_file import variation_from, variation_hdus
 
 _COLUMNS = {"fluxes": "FLUX", "sky": "SKY", "noise": "NOISE", "snr": "SNR"}
+_OTHER_LIGHT = ("neighbours", "change")
 _PAIRS = {
     "centres": ("Y", "X"),
     "initial_centres": ("Y_INITIAL", "X_INITIAL"),
@@ -35,7 +37,7 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
         "RESIDUALS": result.residuals,
         "SIGMA": estimates.sigma,
         "PIXEL_FLAGS": estimates.flags,
-    } | ({} if estimates.neighbours is None else {"NEIGHBOURS": estimates.neighbours})
+    } | {name.upper(): light for name in _OTHER_LIGHT if (light := getattr(estimates, name)) is not None}
     columns = {name: getattr(estimates, field) for field, name in _COLUMNS.items()}
     for field, (y, x) in _PAIRS.items():
         columns[y], columns[x] = getattr(estimates, field).T
@@ -51,6 +53,7 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
         _table("ESTIMATES", columns),
         _table("COSTS", {"COST": result.costs}),
         *stamp_extensions(result.stamps),
+        *([] if result._variation is None else variation_hdus(result._variation)),
         json_hdu("RESULT_NOTES", notes),
     ]
     write_fits(hdus, path, overwrite=overwrite)
@@ -71,13 +74,14 @@ def read_fit(path: str | PathLike[str]) -> Fit:
         notes, table = read_json(hdus["RESULT_NOTES"]), _columns(hdus["ESTIMATES"])
         arrays = {field: table[name] for field, name in _COLUMNS.items()}
         arrays |= {field: np.column_stack([table[y], table[x]]) for field, (y, x) in _PAIRS.items()}
+        arrays |= {name: native(hdus[name.upper()]) for name in _OTHER_LIGHT if name.upper() in hdus}
+        settings = saved_settings(notes, file)
         result = Fit(
             stamps=stamps_from(hdus),
-            settings=saved_settings(notes, file),
+            settings=settings,
             estimates=Estimates(
                 reasons=tuple(map(str, notes["reasons"])),
                 flags=read_only(native(hdus["PIXEL_FLAGS"])),
-                neighbours=read_only(native(hdus["NEIGHBOURS"])) if "NEIGHBOURS" in hdus else None,
                 sigma=read_only(native(hdus["SIGMA"])),
                 **{field: read_only(np.array(values, float)) for field, values in arrays.items()},
             ),
@@ -87,6 +91,8 @@ def read_fit(path: str | PathLike[str]) -> Fit:
             costs=read_only(np.array(_columns(hdus["COSTS"])["COST"], float)),
             converged=bool(notes["converged"]),
             warnings=doubts_from_notes(notes),
+            # A solve that was stopped early has none.
+            _variation=variation_from(hdus) if "VARIATION" in hdus else None,
         )
     _check_shapes(result, file)
     return result
@@ -107,6 +113,10 @@ def psf_header(result: Fit, upsampling: int) -> fits.Header:
     ):
         if np.isfinite(value):
             header[name] = (float(value), comment)
+    if result._variation is not None:
+        held = result._variation.held
+        header["VARYWITH"] = header_text(", ".join(result._variation.values))
+        header["PSF_AT"] = header_text(", ".join(f"{name}={value}" for name, value in held.items()) or "the mean star")
     header["STAMP0"] = header_text(result.stamps.names[0])
     for warning in result.warnings:
         header.add_comment(header_text(f"Warning: {warning}"))

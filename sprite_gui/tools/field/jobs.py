@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import solver
-from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.field.chips import open_chips
 from solver.field.file import Field
+from solver.field.mapping import Plan
+from solver.field.maps import FieldMap
 from solver.field.resume import Store
-from solver.field.run import PartialMap, Plan, assemble, iterate_maps
+from solver.field.run import assemble, iterate_maps
 from sprite_gui.session.state import State
 
 
@@ -36,44 +37,31 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class Shown:
-    """Maps, whole or in part. `finished` is there once all are whole."""
+    """The maps that are done, and the share of the work. `finished` is there once all are."""
 
-    maps: tuple[PartialMap, ...]
-    settings: Settings
+    maps: tuple[FieldMap, ...]
     frames: Mapping[str, Any] = field(default_factory=dict)
+    share: float = 1.0
     finished: Field | None = None
 
     @classmethod
     def of(cls, finished: Field, frames: Mapping[str, Any]) -> "Shown":
-        maps = tuple(PartialMap(each.nodes, each._outline, each._survey) for each in finished.maps)
-        return cls(maps, finished.maps[0].settings, frames, finished)
-
-    @property
-    def drawable(self) -> list[PartialMap]:
-        return [each for each in self.maps if each.outline is not None]
+        return cls(finished.maps, frames, finished=finished)
 
 
-def make_maps(
-    subject: Subject, plan: Plan, store: Store, scheduler: str | None
-) -> Generator[Shown | None, None, Shown]:
-    """Yields the same value again while nothing has changed, so that it can be stopped at any time."""
+def make_maps(subject: Subject, plan: Plan, store: Store, scheduler: str | None) -> Generator[Shown, None, Shown]:
+    """Yields often, so that it can be stopped at any time."""
     chips, failures = open_chips(subject.data, dict(subject.options))
-    shown = Shown((), plan.settings)
     with closing(iterate_maps(chips, plan, store, scheduler=scheduler)) as run:
-        for maps in run:
-            if maps != shown.maps:
-                shown = Shown(maps, plan.settings, subject.frames)
-            yield shown
-    return Shown.of(assemble(shown.maps, plan, failures), subject.frames)
+        for progress in run:
+            yield Shown(
+                tuple(each for each in progress.outcomes if isinstance(each, FieldMap)), subject.frames, progress.share
+            )
+    return Shown.of(assemble(progress, failures), subject.frames)
 
 
 def read_maps(path: Path) -> Shown:
     return Shown.of(solver.open_field(path), {})
-
-
-def node_stamps(one: PartialMap, node: int, settings: Settings) -> Stamps:
-    assert one.survey is not None
-    return one.survey().stamps_for(node, settings.upsampling)
 
 
 def _is_edited(stamps: Stamps) -> bool:

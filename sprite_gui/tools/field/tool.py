@@ -1,20 +1,18 @@
 """The dock that maps the workbench's frames, and saves and opens fields."""
 
-import shutil
-import tempfile
-import weakref
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, LineEdit, PushButton, SpinBox
+from magicgui.widgets import ComboBox, LineEdit, PushButton, SpinBox
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
-from solver.field.file import Field, output_paths
+from solver.field.file import Field, checked_order, output_paths, psfex_paths
+from solver.field.mapping import MAX_GRID_SIDE, Plan
 from solver.field.resume import Store
-from solver.field.run import MAX_GRID_SIDE, Plan, share_done
 from sprite_gui.kit.colours import ORANGE, RED
 from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, choose_file, row, thin_progress_bar
 from sprite_gui.kit.forms import MAIN_BUTTON_STYLE, form
@@ -34,14 +32,11 @@ class FieldTool(QWidget):
         self._subject: Subject | None = None
         self._node_name = ""
         self._awaits_picture = False
-        folder = Path(tempfile.mkdtemp(prefix="sprite-field-"))
-        self._store = Store(folder / "parts")
-        self._remove_folder = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self._store = Store()
         self.view = FieldView(self._canvas, self._controller.new_runner(), self.open_node)
         self._canvas.add(self.view)
         self._lay_out()
         self._state.events.source.connect(self._follow_source)
-        workbench.closed.connect(self._on_closed)
         self._follow_source()
         if self._state.maps is not None:
             self._on_finished(Shown.of(self._state.maps, {}), "Mapped before")
@@ -53,52 +48,62 @@ class FieldTool(QWidget):
 
     def open_node(self, index: int) -> None:
         """Hand a node's stars to the workbench, and solve them there."""
-        one, shown = self.view.current, self.view.shown
-        if one is None or one.outline is None or shown is None:
+        if (one := self.view.current) is None:
             return
-        node = one.nodes[index]
-        if flag := one.outline.flags[index] or (node and node.flag):
+        if flag := one.nodes[index].flag:
             self._say(f"Node {index} has no PSF ({flag}).")
             return
-        y, x = one.outline.grid.positions[index]
-        hand_over = partial(
-            self._hand_over, f"Node {index} of {one.outline.name}, at x = {x:.0f}, y = {y:.0f}", shown.settings
-        )
-        self._reader.start(call(jobs.node_stamps, one, index, shown.settings), on_return=hand_over)
+        y, x = one.positions[index]
+        # Its stars are already changed to look like the mean star at that place.
+        settings, name = replace(one.settings, vary_with=()), f"Node {index} of {one.name}, at x = {x:.0f}, y = {y:.0f}"
+        self._reader.start(call(one.stamps_for, index), on_return=partial(self._hand_over, name, settings))
 
     def _lay_out(self) -> None:
         nodes: dict[str, Any] = {"value": 4, "min": 2, "max": MAX_GRID_SIDE}
-        self.across = SpinBox(label="Nodes in x", tooltip="More nodes follow finer changes, and take longer.", **nodes)
+        self.across = SpinBox(
+            label="Nodes in x",
+            tooltip="The PSF is written at each node, and photutils interpolates between them.",
+            **nodes,
+        )
         self.up = SpinBox(label="Nodes in y", tooltip="The outer nodes lie on the frame's edges.", **nodes)
-        self.automatic = CheckBox(
-            value=True, text="Choose the radius", tooltip="Take the radius that best predicts left-out stars."
-        )
-        self.radius = SpinBox(
-            value=500,
-            min=1,
-            max=1_000_000,
-            step=50,
-            label="Radius",
-            tooltip="A node uses the stars within this many pixels.",
-        )
         self.scheduler = LineEdit(label="Cluster", tooltip="The address of a Dask scheduler, as in tcp://host:8786.")
         self.scheduler.native.setPlaceholderText("this machine")
-        self.form = form({name: getattr(self, name) for name in ("across", "up", "automatic", "radius", "scheduler")})
+        self.form = form({name: getattr(self, name) for name in ("across", "up", "scheduler")})
         WheelGuard(self.form.native)
-        self.map_button = PushButton(text="Map", tooltip="Recover the PSF at each node, with the settings of step 3.")
+        self.map_button = PushButton(
+            text="Map", tooltip="Recover the PSF and its change across each frame, with the settings of step 3."
+        )
         self.map_button.native.setStyleSheet(MAIN_BUTTON_STYLE)
-        self.stop_button = PushButton(text="Stop", tooltip="Stop now. Map then goes on from the finished nodes.")
+        self.stop_button = PushButton(text="Stop", tooltip="Stop now. Map then goes on from the finished frames.")
         self.save_button = PushButton(text="Save…", tooltip="Write the maps and their table; photutils reads the file.")
+        self.psfex_button = PushButton(
+            text="Save for PSFEx…", tooltip="Write polynomial models, for SExtractor and GalSim."
+        )
+        self.order = ComboBox(
+            label="Header order",
+            choices=[("as my photutils reads it", None), ("y, x (STPSF)", "yx"), ("x, y (photutils 3.0)", "xy")],
+            tooltip="The order of each node's position in the saved header. The wrong one transposes the map.",
+        )
+        self.form.append(self.order)
+        self.order.name = "position_order"
+        self.psfex_button.changed.connect(self._save_psfex)
         self.map_button.changed.connect(self._map)
         self.stop_button.changed.connect(self._stop)
         self.save_button.changed.connect(self._save)
-        self.automatic.changed.connect(self._follow)
         self.progress = thin_progress_bar()
         self.subject, self.message, self.warnings = Note(), Note(), ScrollingNote(ORANGE)
         buttons = row(self.map_button.native, self.stop_button.native, self.save_button.native)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 6, 4)
-        for widget in (self.subject, self.form.native, buttons, self.progress, self.message, self.warnings):
+        for widget in (
+            self.subject,
+            self.form.native,
+            buttons,
+            self.psfex_button.native,
+            self.progress,
+            self.message,
+            self.warnings,
+        ):
             layout.addWidget(widget)
         layout.addStretch(1)
 
@@ -112,10 +117,11 @@ class FieldTool(QWidget):
     def _follow(self) -> None:
         is_busy, shown = self._mapper.is_running or self._saver.is_running, self.view.shown
         self.form.native.setEnabled(not is_busy)
-        self.radius.native.setEnabled(not self.automatic.value)
         self.map_button.enabled = self._subject is not None and not is_busy
         self.stop_button.enabled = self._mapper.is_running
-        self.save_button.enabled = shown is not None and shown.finished is not None and not is_busy
+        self.save_button.enabled = self.psfex_button.enabled = (
+            shown is not None and shown.finished is not None and not is_busy
+        )
 
     def _say(self, text: str, accent: str = "") -> None:
         self.message.set_accent(accent)
@@ -126,11 +132,7 @@ class FieldTool(QWidget):
         self._follow_source()
         if self._subject is None:
             return
-        plan = Plan(
-            self._state.settings,
-            (self.up.value, self.across.value),
-            None if self.automatic.value else self.radius.value,
-        )
+        plan = Plan(self._state.settings, (self.up.value, self.across.value), None)
         job = jobs.make_maps(self._subject, plan, self._store, self.scheduler.value.strip() or None)
         self._mapper.start(job, on_yield=self._on_progress, on_return=partial(self._on_finished, text="Done"))
         self._awaits_picture = True
@@ -140,16 +142,13 @@ class FieldTool(QWidget):
 
     def _stop(self) -> None:
         self._mapper.cancel()
-        self._say("Stopped. Map goes on from here.")
+        self._say("Stopped. Map goes on from the frames that are done.")
 
     def _on_progress(self, shown: Shown) -> None:
-        if shown is self.view.shown or not shown.maps:
-            return
-        self.progress.setValue(round(100 * share_done(shown.maps)))
-        if shown.drawable:
+        self.progress.setValue(round(25 * shown.share) * 4)
+        if shown.maps and (self.view.shown is None or shown.maps != self.view.shown.maps):
             self.view.set_maps(shown)
-            nodes = [node for each in shown.maps for node in each.nodes]
-            self._say(f"{sum(node is not None for node in nodes)} of {len(nodes)} nodes are done…")
+            self._say(f"{len(shown.maps)} done so far…")
             self._show_once()
 
     def _on_opened(self, path: Path, shown: Shown) -> None:
@@ -163,7 +162,7 @@ class FieldTool(QWidget):
         self._show_once()
         self.progress.setValue(100)
         solved = sum(not node.flag for each in maps for node in each.nodes)
-        detail = f"from the stars within {maps[0].radius:g} pixels" if len(maps) == 1 else f"on {len(maps)} maps"
+        detail = f"from {len(maps[0].left_out):,} stars" if len(maps) == 1 else f"on {len(maps)} maps"
         self._say(f"{text}: {solved} nodes, {detail}.")
         doubts = [f"{f'{each.name}: ' * (len(maps) > 1)}{warning}" for each in maps for warning in each.warnings]
         self.warnings.say("\n".join(f"⚠ {doubt}" for doubt in (*shown.finished.failures, *doubts)))
@@ -184,16 +183,27 @@ class FieldTool(QWidget):
             return
         outputs = partial(output_paths, maps=len(finished.maps))
         if (path := choose_file(self, "Save the field", Path("field.fits"), outputs)) is not None:
-            job = call(finished.save, path, overwrite=any(each.exists() for each in outputs(path)))
+            job = call(
+                finished.save,
+                path,
+                overwrite=any(each.exists() for each in outputs(path)),
+                position_order=self.order.value,
+            )
             self._saver.start(job, on_return=lambda _: self._on_saved(finished, path))
+            self._say(f"Saving {path.name}…")
+
+    def _save_psfex(self) -> None:
+        if self.view.shown is None or (finished := self.view.shown.finished) is None:
+            return
+        outputs = partial(psfex_paths, places=[each._outline.place for each in finished.maps])
+        if (path := choose_file(self, "Save the PSFEx model", Path("field.psf"), outputs)) is not None:
+            job = call(finished.save_psfex, path, overwrite=any(each.exists() for each in outputs(path)))
+            self._saver.start(job, on_return=lambda paths: self._say(f"Saved {', '.join(map(str, paths))}."))
             self._say(f"Saving {path.name}…")
 
     def _on_saved(self, finished: Field, path: Path) -> None:
         self._state.mark_saved(finished)
-        self._say(f"Saved {path}.")
+        self._say(f"Saved {path}, with the positions in its header as ({', '.join(checked_order(self.order.value))}).")
 
     def _on_error(self, error: BaseException) -> None:
         self._say(sentence(error), RED)
-
-    def _on_closed(self) -> None:
-        self._remove_folder()

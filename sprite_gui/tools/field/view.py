@@ -10,8 +10,7 @@ from napari.utils.colormaps import Colormap, ensure_colormap
 from qtpy.QtWidgets import QCheckBox
 
 from solver.base.arrays import Array
-from solver.field.run import PartialMap
-from solver.field.survey import Outline
+from solver.field.maps import FieldMap, Outline
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
@@ -53,9 +52,9 @@ class FieldView(View):
         self.plots.table.cellClicked.connect(self._on_row)
 
     @property
-    def current(self) -> PartialMap | None:
+    def current(self) -> FieldMap | None:
         """The map on show."""
-        maps = [] if self.shown is None else self.shown.drawable
+        maps = () if self.shown is None else self.shown.maps
         return maps[min(self._page, len(maps) - 1)] if maps else None
 
     def set_maps(self, shown: Shown | None) -> None:
@@ -67,32 +66,34 @@ class FieldView(View):
 
     def draw(self) -> Focus:
         one = self.current
-        assert self.shown is not None and one is not None and one.outline is not None
-        grid, maps = one.outline.grid, self.shown.drawable
+        assert self.shown is not None and one is not None
+        grid, maps = one._outline.grid, self.shown.maps
         self.pager.set_page(maps.index(one), len(maps))
-        has_frame = self._draw_frame(self.shown.frames.get(one.outline.name))
-        shapes = [None if node is None else node.shape for node in one.nodes]
+        has_frame = self._draw_frame(self.shown.frames.get(one._outline.name))
+        shapes = [node.shape for node in one.nodes]
         measures = np.array([(np.nan,) * 3 if s is None else (s.fwhm, s.e1, s.e2) for s in shapes])
-        if not one.outline.is_flat:
-            self._draw_widths(one.outline, measures[:, 0], opacity=0.75 if has_frame else 1.0)
-        self._draw_marks(one, one.outline, measures[:, 1:])
+        if not one._outline.is_flat:
+            self._draw_widths(one._outline, measures[:, 0], opacity=0.75 if has_frame else 1.0)
+        self._draw_marks(one, one._outline, measures[:, 1:])
         span = grid.sides.max()
         centre = np.add(grid.low, grid.high) / 2 - (0.04 * span, 0)
         return Focus(tuple(centre), tuple(grid.sides + span * np.array([0.26, 0.2])))
 
     def caption(self) -> str:
         one = self.current
-        assert one is not None and one.outline is not None
-        flagged = f' <span style="color:{colours.RED}">✕</span> too few stars.' * any(one.outline.flags)
-        name = html.escape(one.outline.name)
+        assert one is not None
+        flagged = f' <span style="color:{colours.RED}">✕</span> too few stars.' * any(node.flag for node in one.nodes)
+        name = html.escape(one._outline.name)
         shown = (
-            "no change is seen, so one PSF serves" if one.outline.is_flat else "FWHM as colour, ellipticity as whiskers"
+            "no change is seen, so one PSF serves"
+            if one._outline.is_flat
+            else "FWHM as colour, ellipticity as whiskers"
         )
         return f"{name}: {shown}. Click a node to open it.{flagged}"
 
     def click(self, position: Array) -> None:
-        if (one := self.current) is not None and one.outline is not None:
-            grid = one.outline.grid
+        if (one := self.current) is not None:
+            grid = one._outline.grid
             distances = np.linalg.norm(grid.positions - position, axis=1)
             if distances.min() <= max(REACH_ON_SCREEN / self.viewer.scene.camera.zoom, grid.sides.max() / 50):
                 self._open_node(int(distances.argmin()))
@@ -124,7 +125,7 @@ class FieldView(View):
                 opacity=opacity,
             )
 
-    def _draw_marks(self, one: PartialMap, outline: Outline, stretch: Array) -> None:
+    def _draw_marks(self, one: FieldMap, outline: Outline, stretch: Array) -> None:
         grid, span = outline.grid, float(outline.grid.sides.max())
         ink = "white" if colours.is_dark(self.viewer.theme) else "black"
         stars = outline.left_out if self.residuals.isChecked() else outline.left_out[:0]
@@ -132,15 +133,15 @@ class FieldView(View):
         kinds = (
             (
                 "Residual whiskers",
-                "star less prediction",
+                "stars",
                 stars[:, :2],
                 stars[:, 2:],
                 90,
                 RESIDUAL_LENGTH,
                 RESIDUAL,
-                0.6,
+                0.95,
             ),
-            ("Ellipticity whiskers", "node", grid.positions, stretch, 100, length, ink, 0.1),
+            ("Ellipticity whiskers", "node", grid.positions, stretch, 100, length, ink, 0.25),
         )
         keys, labels = [], []
         for key, text, places, values, percentile, share, colour, along in kinds:
@@ -163,11 +164,8 @@ class FieldView(View):
                 "Key", np.array(keys), labels=labels, size=0, face_color="transparent", border_color="transparent"
             )
             layer.text.color, layer.text.size = ink, 9
-        flagged = [bool(flag or (node and node.flag)) for flag, node in zip(outline.flags, one.nodes, strict=True)]
-        fills = [
-            colours.RED if bad else "transparent" if node is None else ink
-            for bad, node in zip(flagged, one.nodes, strict=True)
-        ]
+        flagged = [bool(node.flag) for node in one.nodes]
+        fills = [colours.RED if bad else ink for bad in flagged]
         self.layers.points(
             "Nodes",
             grid.positions,

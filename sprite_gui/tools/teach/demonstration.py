@@ -2,18 +2,20 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 import solver
 from solver.base.arrays import Array
 from solver.data.settings import Settings, baseline_settings
-from solver.data.stamps import Stamps
+from solver.data.stamps import Stamps, Truth
 from solver.measure.compare import aligned_truth, pixel_error
 from solver.operators.dictionaries import make_dictionary
 from solver.recover.noise_levels import mad_levels
 from solver.result import Result
 from solver.simulate import Observation, Telescope
+from solver.simulate.varying import simulate_varying
 from solver.stars.data_term import DataTerm
 from solver.stars.stars import Stars
 
@@ -67,6 +69,24 @@ def run(stamps: Stamps, name: str) -> Generator[None, None, Solve]:
         errors.append(pixel_error(image, aligned_truth(stamps.truth, image, UPSAMPLING)))
         yield None
     return Solve(result, aligned_truth(stamps.truth, result.psf, UPSAMPLING), np.array(errors))
+
+
+class Coloured(NamedTuple):
+    """Stars of many colours, solved as one PSF and as a varying one, and the truth of the reddest."""
+
+    constant: Result
+    varying: Result
+    truth: Truth
+
+
+def run_coloured(seed: int) -> Generator[None, None, Coloured]:
+    stamps, telescopes = simulate_varying(TELESCOPE, "colour", count=32, seed=seed)
+    results = []
+    for names in ((), ("colour",)):
+        for step in solver.iterate(stamps, Settings(upsampling=UPSAMPLING, vary_with=names)):  # noqa: B007
+            yield None
+        results.append(step.result())
+    return Coloured(results[0], results[1], telescopes[stamps.properties["colour"].argmax()].truth())
 
 
 def misfit_scales(first_guess: Result) -> Array:

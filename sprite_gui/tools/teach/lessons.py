@@ -7,11 +7,22 @@ import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.tasks import relay
+from solver.checks.star_shapes import star_shapes
+from solver.measure.compare import aligned_truth, pixel_error
 from solver.measure.shape import measure_shape
 from solver.simulate import simulate_scene
 from solver.simulate.observation import Scene, draw_star, flux_for_snr
 from sprite_gui.kit.colours import BLUE, GREEN, GREY, ORANGE, RED
-from sprite_gui.tools.teach.demonstration import OBSERVATION, TELESCOPE, UPSAMPLING, Solve, misfit_scales, run
+from sprite_gui.tools.teach.demonstration import (
+    OBSERVATION,
+    TELESCOPE,
+    UPSAMPLING,
+    Coloured,
+    Solve,
+    misfit_scales,
+    run,
+    run_coloured,
+)
 from sprite_gui.tools.teach.slide import (
     Chart,
     Picture,
@@ -43,6 +54,7 @@ class Material:
 
     scene: Scene
     solves: dict[str, Solve] = field(default_factory=dict)
+    coloured: Coloured | None = None
 
 
 def _cut_chart(*series: Series) -> Chart:
@@ -272,6 +284,33 @@ def default_preset(material: Material) -> Lesson:
     return Lesson(text, _compared(*curves, width=RINGS, charts=charts))
 
 
+def varying_psf(material: Material) -> Lesson:
+    assert material.coloured is not None
+    constant, varying, truths = material.coloured
+    colours, shapes = varying.stamps.properties["colour"], star_shapes(varying)
+    errors = {}
+    for name, psf in {"One PSF": constant.psf, "Varying PSF": varying.at(colour=colours.max())}.items():
+        truth = aligned_truth(truths, psf, UPSAMPLING)
+        errors[name] = pixel_error(psf, truth), 100 * (psf - truth) / truth.max()
+    text = (
+        "Real stars do not share one PSF: here a redder star has a longer wavelength, and so wider rings. One PSF for "
+        f"all of them is {errors['One PSF'][0]:.1%} wrong for the reddest, and one that varies with colour is "
+        f"{errors['Varying PSF'][0]:.1%} wrong. The Trends tab finds such a property in your own stars."
+    )
+    steps = np.linspace(colours.min(), colours.max(), 9)
+    widths = [measure_shape(varying.at(colour=each), UPSAMPLING).fwhm for each in steps]
+    series = (
+        Series("Stars", colours, shapes[:, 0], GREY, "dots"),
+        segment("One PSF", (steps[0], steps[-1]), (constant.shape.fwhm,) * 2, ORANGE),
+        Series("Varying PSF", steps, np.array(widths), BLUE),
+    )
+    images = pictures({f"{name}: error": error for name, (_, error) in errors.items()}, UPSAMPLING, "signed")
+    chart = Chart("Width against colour", "colour", "FWHM (pixels)", series)
+    return Lesson(
+        text, Slide(pictures=images, charts=(chart,), caption=f"For the reddest star. {ERROR_CAPTION}", width=CORE)
+    )
+
+
 # Title: the function that makes the lesson, and the solves that it is the first to need.
 STEPS: dict[str, tuple[Callable[[Material], Lesson], tuple[str, ...]]] = {
     "Aliasing": (aliasing, ()),
@@ -282,6 +321,7 @@ STEPS: dict[str, tuple[Callable[[Material], Lesson], tuple[str, ...]]] = {
     "Positivity": (positivity, ("positive",)),
     "Reweighting": (reweighting, ("reweighted",)),
     "Beyond the paper": (default_preset, ("default",)),
+    "Stars that differ": (varying_psf, ()),
 }
 
 
@@ -292,6 +332,8 @@ def make_lessons(seed: int = 0) -> Generator[tuple[Lesson, ...], None, tuple[Les
     for make, names in STEPS.values():
         for name in names:
             material.solves[name] = yield from relay(run(material.scene.stamps, name), lambda _: tuple(lessons))
+        if make is varying_psf:
+            material.coloured = yield from relay(run_coloured(seed), lambda _: tuple(lessons))
         lessons.append(make(material))
         yield tuple(lessons)
     return tuple(lessons)

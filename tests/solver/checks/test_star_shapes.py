@@ -11,6 +11,6 @@ def test_a_wider_star_and_a_stretched_one_get_their_own_shapes():
     offsets = np.indices((19, 21)) - (np.array([9, 10]) + rng.uniform(-0.5, 0.5, (30, 2)))[:, :, None, None]
     data = 2000 * np.exp(-0.5 * np.sum((offsets / sigmas[:, :, None, None]) ** 2, axis=1))
     fwhm, e1, e2 = star_shapes(solver.reconstruct(data + rng.normal(0, 0.5, data.shape))).T
-    # The odd stars lose pixels as outliers, and the shapes are of first order.
-    np.testing.assert_allclose(fwhm, 2.3548 * np.sqrt(sigmas.prod(axis=1)), rtol=0.015)
+    # The stretched star loses part of its core to the test for cosmic rays.
+    assert np.all(np.abs(fwhm / (2.3548 * np.sqrt(sigmas.prod(axis=1))) - 1) < np.where(np.arange(30) == 7, 0.03, 0.01))
     assert e1[7] > 0.03 and np.abs(np.delete(e1, 7)).max() < 0.005 and np.abs(e2).max() < 0.005

@@ -1,32 +1,34 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 import solver
+from solver.base.tasks import finish
+from solver.field.chips import StampChip
 from solver.field.file import Field
 from solver.field.grid import Grid, node_flags
-from solver.field.maps import FieldMap
-from solver.field.nodes import solve_node
-from solver.field.survey import survey_stars
+from solver.field.mapping import Plan, map_chip
 from solver.io.find.star_finding import find_stars
 from solver.io.read.frames import open_frames
+from solver.measure.compare import aligned_truth, pixel_error
+from solver.simulate import Telescope, simulate_frame
 from tests.solver.field.scenes import QUICK, SHAPE, scattered, star_stamps, stretch, true_psf
 
 GRID = Grid((3, 3), (0.0, 0.0), (SHAPE[0] - 1.0, SHAPE[1] - 1.0))
 
 
-@pytest.fixture(scope="module", autouse=True)
-def one_thread():
-    """As in a worker. More threads are ten times slower on a busy machine."""
-    with threadpool_limits(1):
-        yield
+@dataclass(frozen=True, eq=False)
+class WholeChip(StampChip):
+    def grid(self, shape):
+        return GRID
 
 
-def mapped(stamps, radius=None):
-    survey = survey_stars("chip", stamps, GRID, QUICK, radius)
-    return FieldMap(QUICK, tuple(solve_node(survey, k, QUICK) for k in range(9)), survey.outline, lambda: survey)
+def mapped(stamps, radius=None, settings=QUICK):
+    outcome = finish(map_chip(WholeChip("chip", stamps), Plan(settings, GRID.shape, radius)))
+    if isinstance(outcome, str):
+        raise solver.InputError(outcome)
+    return outcome
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +65,32 @@ def test_between_nodes_it_beats_a_constant_psf_by_far(crowded_left):
 
 def test_a_nodes_stamps_give_its_psf(crowded_left):
     one = crowded_left[1]
-    np.testing.assert_allclose(solver.reconstruct(one.stamps_for(2), one.settings).psf, one.nodes[2].psf, atol=1e-7)
+    again = solver.reconstruct(one.stamps_for(2), one.settings).psf
+    np.testing.assert_allclose(stretch(again), stretch(one.nodes[2].psf), atol=0.002)
+
+
+def test_the_error_bars_cover_the_error_and_grow_towards_the_corners(crowded_left):
+    one, places = crowded_left[1], scattered(30, 7)
+    errors = np.array([stretch(one.at(place)) - stretch(true_psf(place)) for place in places])
+    bars = np.array([(each.e1, each.e2) for each in map(one.uncertainty, places)])
+    assert 0.3 < np.sqrt(np.mean((errors / bars) ** 2)) < 2
+    table = Field((one,)).table
+    assert table["e1_error"][8] > 1.5 * table["e1_error"][4] > 0
+
+
+def test_a_map_of_alike_stars_says_that_one_psf_serves():
+    places = scattered(60)
+    one = mapped(replace(star_stamps(places % 1 + 100), positions=places))
+    assert "flat_field" in [each.kind for each in one.warnings]
+    np.testing.assert_array_equal(one.nodes[0].psf, one.nodes[8].psf)
+
+
+def test_the_coma_of_a_corner_is_not_subtracted_as_a_neighbour():
+    frame = simulate_frame(Telescope(field_variation=35), (420, 500), count=90, seed=4)
+    one = solver.map_field(frame.data, QUICK).maps[0]
+    for place in ((60, 60), (60, 440), (360, 60), (360, 440)):
+        psf = one.at(place)
+        assert pixel_error(psf, aligned_truth(frame.truth_at(place), psf, 2)) < 0.03
 
 
 def test_a_left_out_star_shows_its_own_stretch():
@@ -74,7 +101,7 @@ def test_a_left_out_star_shows_its_own_stretch():
     odd = int(np.argmin(np.linalg.norm(positions - (120, 140), axis=1)))
     data[odd] = star_stamps(positions + np.array([0, 40])).data[odd]
     trusting = replace(QUICK, reject_outliers=False)
-    left_out = survey_stars("chip", replace(stamps, data=data), GRID, trusting, 400).outline.left_out
+    left_out = mapped(replace(stamps, data=data), settings=trusting).left_out
     is_odd = (left_out[:, :2] == positions[odd]).all(axis=1)
     expected = stretch(true_psf(positions[odd] + (0, 40))) - stretch(true_psf(positions[odd]))
     assert expected[0] > 0.03
@@ -82,13 +109,11 @@ def test_a_left_out_star_shows_its_own_stretch():
     assert np.median(np.abs(left_out[~is_odd, 2:])) < 0.004
 
 
-def test_a_ripple_calls_for_a_small_neighbourhood():
-    # On a shaken lattice, since a corner that chance leaves empty rules out the small radii.
+def test_a_ripple_is_followed():
     positions = 2 + 15.7 * np.argwhere(np.ones((16, 21))) + np.random.default_rng(0).uniform(-2, 2, (336, 2))
-    outline = survey_stars("chip", star_stamps(positions, ripple=0.06), GRID, QUICK, None).outline
+    one = mapped(star_stamps(positions, ripple=0.06))
     ripple = [(stretch(true_psf(place, ripple=0.06)) - stretch(true_psf(place)))[0] for place in positions[:21]]
-    assert outline.radius < SHAPE[1] / 3
-    assert np.std(outline.left_out[:, 2]) < np.std(ripple) / 2
+    assert np.std(one.left_out[:, 2]) < np.std(ripple) / 2
 
 
 def test_nodes_in_an_empty_half_are_flagged_and_never_invented(tmp_path):

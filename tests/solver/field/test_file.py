@@ -1,3 +1,6 @@
+import importlib
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +11,7 @@ from photutils.psf import GriddedPSFModel
 
 import solver
 from solver.field.file import Field
-from tests.solver.field.scenes import SHAPE, cubes, stretch, true_image, true_psf
+from tests.solver.field.scenes import QUICK, SHAPE, cubes, star_frame, stretch, true_image, true_psf
 
 
 @pytest.fixture
@@ -75,8 +78,59 @@ def test_other_files_are_refused_with_the_reason(frames, saved):
         solver.open_field(saved)
 
 
-def test_version_1_still_opens():
-    (one,) = solver.open_field(Path(__file__).with_name("field_v1.fits")).maps
+def test_the_order_of_the_positions_is_chosen_and_stated(field, tmp_path):
+    for order, last in (("xy", "(319.0, 239.0)"), ("yx", "(239.0, 319.0)")):
+        Field(field.maps[:1]).save(tmp_path / f"{order}.fits", position_order=order)
+        header = fits.getheader(tmp_path / f"{order}.fits")
+        assert (header["DET_YX5"], header["POSORDER"]) == (last, f"({order[0]}, {order[1]})")
+
+
+def test_galsim_draws_the_psfex_model_rightly_at_each_place(field, tmp_path):
+    galsim = pytest.importorskip("galsim")
+    paths = field.save_psfex(tmp_path / "m.psf")
+    assert [path.name for path in paths] == ["m-map0.psf", "m-map1.psf"]
+    model = importlib.import_module("galsim.des").DES_PSFEx(str(paths[1]))
+    for row, column in ((20, 300), (220, 20), (120, 160), (215, 290)):
+        drawn = (
+            model.getPSF(galsim.PositionD(column + 1, row + 1)).drawImage(nx=9, ny=11, scale=1, method="no_pixel").array
+        )
+        truth = true_image((row, column), np.arange(11) - 5, np.arange(9) - 4)
+        assert np.abs(drawn - truth).max() < 0.015 * truth.max()
+
+
+@pytest.mark.skipif(not shutil.which("source-extractor"), reason="SExtractor is not installed")
+def test_sextractor_fits_every_star_with_the_psfex_model_of_its_own_chip(tmp_path):
+    # The second chip is mirrored, so that the first one's model would be wrong on it.
+    chips = [star_frame(2), star_frame(3)[:, ::-1]]
+    fits.HDUList(
+        [fits.PrimaryHDU(), *(fits.ImageHDU(each, name="SCI", ver=k + 1) for k, each in enumerate(chips))]
+    ).writeto(tmp_path / "a.fits")
+    (path,) = solver.map_field(tmp_path / "a.fits", QUICK, workers=1).save_psfex(tmp_path / "map.psf")
+    solver.reconstruct(solver.load(tmp_path / "a.fits"), QUICK).save_psfex(tmp_path / "one.psf")
+    (tmp_path / "columns").write_text("FLUX_PSF\nFLUX_APER(1)\nCHI2_PSF\n")
+    misfits = []
+    for name in (path.name, "one.psf"):
+        options = "-PARAMETERS_NAME columns -FILTER N -DETECT_THRESH 10 -PHOT_APERTURES 12 -CATALOG_TYPE ASCII_HEAD"
+        command = ["source-extractor", "a.fits", "-PSF_NAME", name, *options.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+        table = Table.read(tmp_path / "test.cat", format="ascii.sextractor")
+        fitted, summed, chi_squared = (np.array(table[each]) for each in ("FLUX_PSF", "FLUX_APER", "CHI2_PSF"))
+        misfits.append(np.percentile(chi_squared, 90))
+        assert len(fitted) == 96 and (name == "one.psf" or np.abs(fitted / summed - 1).max() < 0.02)
+    assert misfits[0] < misfits[1] / 10
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_version_1_still_opens(saved_again, tmp_path):
+    field = solver.open_field(Path(__file__).with_name("field_v1.fits"))
+    if saved_again:
+        field.save(tmp_path / "again.fits")
+        field.save_psfex(tmp_path / "again.psf")
+        field = solver.open_field(tmp_path / "again.fits")
+    (one,) = field.maps
+    np.testing.assert_allclose(one.at(one.positions[1]), one.nodes[1].psf, atol=1e-9)
+    with pytest.raises(solver.InputError, match="saved without errors"):
+        one.uncertainty(one.positions[1])
     truth = stretch(true_psf(one.positions[1]))
     for psf in (one.nodes[1].psf, solver.reconstruct(one.stamps_for(1), one.settings).psf):
         np.testing.assert_allclose(stretch(psf), truth, atol=0.03)

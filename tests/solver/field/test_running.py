@@ -32,16 +32,10 @@ def stop_past(limit):
 
 
 @pytest.fixture
-def sent(monkeypatch):
-    """The names of the jobs that reach the local scheduler, and their functions'."""
-    names, run = {}, mapping.run_locally
-
-    def record(jobs, workers):
-        names.clear()
-        names.update({name: job.function.__name__ for name, job in jobs.items()})
-        return run(jobs, workers)
-
-    monkeypatch.setattr(mapping, "run_locally", record)
+def mapped_chips(monkeypatch):
+    """The names of the chips that are mapped in this process."""
+    names, map_chip = [], mapping.map_chip
+    monkeypatch.setattr(mapping, "map_chip", lambda chip, plan: (names.append(chip.name), map_chip(chip, plan))[1])
     return names
 
 
@@ -54,20 +48,20 @@ def test_two_workers_from_a_script_with_no_guard_give_the_same(frames, field, tm
     np.testing.assert_array_equal(cubes(solver.open_field(tmp_path / "out.fits")), cubes(field))
 
 
-def test_an_interrupted_run_resumes_only_its_own_work(frames, field, tmp_path, sent):
+def test_an_interrupted_run_resumes_only_its_own_work(frames, field, tmp_path, mapped_chips):
     frame, output = tmp_path / frames[0].name, tmp_path / "out.fits"
     shutil.copy(frames[0], frame)
     with pytest.raises(KeyboardInterrupt):
-        solver.map_field(frame, QUICK, grid=(2, 3), output=output, workers=1, progress=stop_past(0.7))
+        solver.map_field([frame, frames[1]], QUICK, grid=(2, 3), output=output, workers=1, progress=stop_past(0.55))
     parts = tmp_path / "out.fits.parts"
     assert not output.exists()
-    assert len(list(parts.iterdir())) == 4
+    assert len(list(parts.iterdir())) == 1
 
     def recalled(plan, source=frame, **options):
-        return mapping.share_done(next(mapping.iterate_maps(open_chips(source, options)[0], plan, Store(parts))))
+        return next(mapping.iterate_maps(open_chips(source, options)[0], plan, Store(parts))).share
 
     plan = mapping.Plan(QUICK, (2, 3), None)
-    assert recalled(plan) == 0.75
+    assert recalled(plan) == 1
     for change in ({"settings": replace(QUICK, kappa=5)}, {"grid": (3, 2)}, {"radius": 300}):
         assert recalled(replace(plan, **change)) == 0
     for options in ({"size": 15}, {"mask": np.eye(*SHAPE)}, {"max_stars": 30}, {"pixel_scale": 0.2}):
@@ -80,10 +74,15 @@ def test_an_interrupted_run_resumes_only_its_own_work(frames, field, tmp_path, s
     assert recalled(plan) == 0
 
     shutil.copy(frames[0], frame)
-    min(parts.iterdir()).write_bytes(b"damaged")
-    resumed = solver.map_field(frame, QUICK, grid=(2, 3), output=output)
-    assert sorted(sent.values()) == ["_node"] * 4 + ["_same"]
-    np.testing.assert_array_equal(cubes(resumed), cubes(field)[:1])
+    (part,) = parts.iterdir()
+    whole = part.read_bytes()
+    part.write_bytes(b"damaged")
+    assert recalled(plan) == 0
+    part.write_bytes(whole)
+    mapped_chips.clear()
+    resumed = solver.map_field([frame, frames[1]], QUICK, grid=(2, 3), output=output)
+    assert mapped_chips == [frames[1].name]
+    np.testing.assert_array_equal(cubes(resumed), cubes(field))
     assert not parts.exists()
 
 
@@ -110,14 +109,16 @@ def test_losing_a_cluster_worker_changes_nothing(frames, field):
     ):
         pids, killed = client.run(os.getpid), []
 
-        def kill_a_busy_worker(share):
+        def kill_a_busy_worker():
             busy = [address for address, tasks in client.processing().items() if tasks]
-            if share > 0.5 and busy and not killed:
+            if busy and not killed:
                 killed.append(busy[0])
                 os.kill(pids[busy[0]], signal.SIGKILL)
 
-        address = cluster.scheduler_address
-        found = solver.map_field(frames, QUICK, grid=(2, 3), scheduler=address, progress=kill_a_busy_worker)
+        plan = mapping.Plan(QUICK, (2, 3), None)
+        for progress in mapping.iterate_maps(open_chips(frames, {})[0], plan, scheduler=cluster.scheduler_address):  # noqa: B007
+            kill_a_busy_worker()
+        found = mapping.assemble(progress, [])
         assert killed
         assert killed[0] not in client.nthreads()
         assert not any(client.run(lambda: "qtpy" in __import__("sys").modules).values())
@@ -152,6 +153,8 @@ def test_stamps_cut_from_two_frames_give_two_chips(frames):
         ({"grid": 4}, "two whole numbers"),
         ({"grid": (2, 1000)}, "from 2 to 32"),
         ({"radius": float("nan")}, "positive number"),
+        ({"position_order": "xy"}, "concerns the saved file"),
+        ({"position_order": "rows"}, "xy or yx"),
         ({"workers": 0}, "whole number from 1"),
         ({"settings": {}}, "solver.Settings"),
     ],

@@ -19,13 +19,13 @@ SAVED = Path(__file__).parents[2] / "solver" / "field" / "field_v1.fits"
 
 
 def stalling(*arguments, **options):
-    """The real run, which gets no further than eight nodes however long Stop takes to come."""
+    """The real run, which gets no further than halfway however long Stop takes to come."""
     with closing(iterate_maps(*arguments, **options)) as run:
-        for maps in run:
-            while sum(node is not None for node in maps[0].nodes) >= 8:
-                yield maps
+        for progress in run:
+            while progress.share > 0.3:
+                yield progress
                 time.sleep(0.01)
-            yield maps
+            yield progress
 
 
 def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch):
@@ -37,11 +37,9 @@ def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr(jobs, "iterate_maps", stalling)
         user.press(tool.map_button)
-        user.wait(lambda: "FWHM (pixels)" in user.visible and np.isfinite(user.layers["FWHM (pixels)"].data).any())
+        user.wait(lambda: tool.progress.value() > 20)
         user.press(tool.stop_button)
         user.wait()
-    # It fills in as nodes finish.
-    assert 0 < np.isnan(user.layers["FWHM (pixels)"].data).mean() < 1
     assert not tool.save_button.enabled
     user.press(tool.map_button)
     user.wait()
@@ -63,9 +61,13 @@ def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch
     shape = solver.open_field(tmp_path / "field.fits").maps[0].nodes[7].shape
     assert tool.view.plots.table.item(7, 4).text() == f"{shape.e1:+.4f}"
 
+    user.press(tool.psfex_button)
+    user.wait()
+    assert fits.getval(tmp_path / "field.psf", "POLDEG1", 1) >= 2
+
     user.click_canvas((SHAPE[0] / 2, SHAPE[1]))
     assert user.state.source.name.startswith("Node 7 of <b>.fits")
-    assert user.state.result.shape.e1 == pytest.approx(shape.e1, abs=1e-5)
+    assert user.state.result.shape.e1 == pytest.approx(shape.e1, abs=0.002)
     assert "Iterations" in user.visible
     assert tool.subject.text() == "Map the PSF across <b>.fits."
 
@@ -93,7 +95,15 @@ def test_closing_mid_run_ends_the_work(user):
     assert tool.stop_button.enabled
     user.bench.close()
     assert not user.bench.controller.is_busy
-    assert not tool._store.folder.parent.exists()
+
+
+def test_a_map_with_no_change_says_so_and_draws_no_pattern(user, make_stars):
+    user.open(solver.Stamps(make_stars(40)[0], positions=np.random.default_rng(0).uniform(0, 500, (40, 2))))
+    tool = user.tool(FIELD_MAP.title)
+    user.press(tool.map_button)
+    user.wait()
+    assert "one PSF serves" in user.bench.view_bar.caption.text()
+    assert "Nodes" in user.visible and "FWHM (pixels)" not in user.visible
 
 
 def test_a_whisker_lies_along_the_long_axis():

@@ -163,6 +163,8 @@ def test_the_tour_shows_what_it_says_and_leaves_the_users_work_alone(user, stars
     assert np.vdot(images["The second pass"], images["Error after one pass"]) < 0
 
     assert seen["Beyond the paper"][1][0] < twice / 2
+    constant, varying = seen["Stars that differ"][1]
+    assert varying < constant / 4
 
     tour.close()
     user.wait()

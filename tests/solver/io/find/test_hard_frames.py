@@ -5,6 +5,9 @@ import pytest
 from scipy import ndimage
 
 import solver
+from solver.io.find.star_finding import find_stars
+from solver.io.read.frames import open_frames
+from solver.simulate import Telescope, simulate_frame
 from solver.simulate.hard_frames import hard_frame
 from tests.solver.io.scenes import distances, frame, star, write
 
@@ -133,3 +136,10 @@ def test_red_cannot_be_chosen_without_a_pattern_and_stripes_are_no_mosaic():
     image, _ = frame()
     image[::2] += 3
     assert "one_colour" not in kinds(solver.load(image))
+
+
+def test_a_dark_ring_beside_the_peak_does_not_make_a_star_a_cosmic_ray():
+    frame = simulate_frame(Telescope(), (400, 460), count=50, seed=2)
+    found = find_stars(open_frames(frame.data)[0])
+    is_star = np.linalg.norm(found.positions[:, None] - frame.positions, axis=2).min(axis=1) < 1.5
+    assert np.sum(np.array(found.reasons)[is_star] == "cosmic ray or hot pixel") < 8

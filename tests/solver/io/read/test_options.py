@@ -55,7 +55,7 @@ SOURCES = {
 def contents(stamps):
     return [
         np.asarray(part).tobytes() if part is not None else None
-        for part in (stamps.data, stamps.errors, stamps.positions, stamps.pixel_scale)
+        for part in (stamps.data, stamps.errors, stamps.positions, stamps.pixel_scale, stamps.properties.get("new"))
     ]
 
 
@@ -80,6 +80,7 @@ def test_no_option_is_dropped(name, kind, tmp_path):
         "size": 11,
         "max_stars": 3,
         "colour": "red",
+        "properties": {"new": np.arange(8.0)},
     }[name]
     try:
         changed = solver.load(source, **{name: value})

@@ -14,7 +14,8 @@ from solver.base.doubt import Doubt
 from solver.data.stamps import Truth
 from solver.io.files.atomic import atomic_path
 from solver.io.files.stamp_file import FORMAT_VERSION, save_stamps
-from solver.io.write.exports import save_image, save_psfex, save_table
+from solver.io.write.exports import save_image, save_table
+from solver.io.write.psfex import save_psfex
 from solver.io.write.result_file import is_result_file, save_result
 from tests.solver.io.scenes import cube, star
 
@@ -157,7 +158,8 @@ def test_a_version_1_field_opens_whole_and_can_be_saved_again(tmp_path):
     for first, second in (old.maps, solver.open_field(tmp_path / "new.fits").maps):
         assert (first.name, first.radius, second.name, second.radius) == ("chip0.fits", 179, "chip1.fits", 259)
         assert (first.nodes[0].psf[11, 11], second.nodes[0].shape.fwhm) == pytest.approx((0.0383983985, 2.10171703))
-        assert first.settings == solver.Settings.paper(iterations=5) and len(first.warnings) == 2
+        assert first.settings == solver.Settings.paper(iterations=5)
+        assert [each.kind for each in first.warnings] == ["flat_field", "other", "other"]
         assert set(second.stamps_for(0).properties["chip"]) == {"chip1.fits"}
 
 

@@ -1,0 +1,72 @@
+"""The properties of stars, from the cards of a header and the columns of a table."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from solver.base.arrays import Array
+from solver.data.properties import CHIP, FLUX, PLACE, checked_properties
+from solver.io.files.fits_file import keyword
+from solver.io.files.text_tables import MISSING, as_number, ungrouped
+
+# The cards that observatories use, best first.
+_NUMBERS = {
+    "time": ("MJD-AVG", "MJD-OBS", "MJD-BEG", "EXPSTART", "MJD"),
+    "focus": ("FOCUS", "FOCUSPOS", "FOCPOS", "TELFOCUS", "FOCUSZ"),
+    "airmass": ("AIRMASS", "SECZ"),
+}
+_TEXTS = {"filter": ("FILTER", "FILTER1", "BAND"), "detector": ("DETECTOR", "DETNAME", "CCDNAME")}
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?Z?")
+
+
+def header_properties(*headers: fits.Header) -> dict[str, Any]:
+    """The time as an MJD, the focus, airmass, filter and detector, from the first header that gives each."""
+
+    def first(names: Sequence[str], kind: Any) -> Any:
+        values = (keyword(header, name) for name in names for header in headers)
+        return next(
+            (each for each in values if isinstance(each, kind) and not isinstance(each, bool) and each != ""), None
+        )
+
+    found = {name: first(cards, int | float) for name, cards in _NUMBERS.items()}
+    found |= {name: first(cards, str) for name, cards in _TEXTS.items()}
+    if found["time"] is None and (date := first(["DATE-OBS"], str)):
+        clock = None if "T" in date else first(["TIME-OBS", "UT"], str)
+        found["time"] = _as_time(f"{date}T{clock}" if clock else date)
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def table_properties(columns: Mapping[str, Any], count: int) -> dict[str, Array]:
+    """The columns that hold one number, time or text a row. Those named like a property of the fit get "listed_"."""
+    plain = {
+        f"listed_{name}" if name in (FLUX, CHIP, *PLACE) else name: values
+        for name, values in columns.items()
+        if name and np.shape(values) == (count,) and (hasattr(values, "mjd") or _is_plain(values))
+    }
+    return checked_properties(plain, count)
+
+
+def typed(cells: list[str], where: str) -> Array:
+    """A text column's numbers or times where it mostly has those, and otherwise its texts."""
+    given = [cell for cell in cells if cell.lower() not in MISSING]
+    for parsed in (list(map(as_number, ungrouped(cells, where))), list(map(_as_time, cells))):
+        if 2 * sum(each is not None for each in parsed) > len(given) or not given:
+            return np.array(parsed, float)
+    return np.array(["" if cell.lower() in MISSING else cell for cell in cells])
+
+
+def _is_plain(values: Any) -> bool:
+    kind = getattr(getattr(values, "dtype", None), "kind", "O" if isinstance(values, Sequence) else "V")
+    return kind in "biufSUTM" or (kind == "O" and all(each is None or np.isscalar(each) for each in values))
+
+
+def _as_time(text: str) -> float | None:
+    """The MJD of an ISO date."""
+    if _DATE.fullmatch(text):
+        with suppress(ValueError):
+            return float(checked_properties({"time": np.datetime64(text.rstrip("Z"))}, 1)["time"][0])
+    return None

@@ -1,0 +1,120 @@
+"""What each star says about how its PSF differs from the mean star's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.tasks import Task
+from solver.data.estimates import Estimates, PixelFlag
+from solver.data.stamps import Stamps
+from solver.measure.moments import moment_filters
+from solver.measure.shape import Shape
+from solver.operators.sampling import Sampling
+from solver.stars.pixels import cutouts, distances, nearest_pixel
+from solver.stars.registration import KERNEL_RADIUS, Template
+
+BATCH_VALUES = 2_000_000
+# The stars with the highest S/N tell how the PSF changes. Each costs 0.15 MB while they do.
+MOST_STARS = 1000
+# How far the lobes of an aberrated PSF reach, in widths of its core, and the most of its light that they hold.
+LOBE_REACH, LOBE_LIGHT = 4.0, 0.25
+# The median of chi-squared with one degree of freedom.
+_MEDIAN_SQUARE = 0.455
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEquations:
+    """Each star's chi-squared, for amplitudes a of the modes, is `misfit - 2 pull.a + a.information.a`.
+
+    The star's flux, shift and sky are fitted anew for every a.
+
+    Attributes:
+        stretch: (n, 2) e1 and e2 of the star, less those of the mean PSF.
+        stretch_by_mode: (n, 2, modes) how much of that each mode accounts for.
+    """
+
+    information: Array
+    pull: Array
+    misfit: Array
+    stretch: Array
+    stretch_by_mode: Array
+
+    def pull_left(self, amplitudes: Array) -> Array:
+        """(n, modes), with a row of amplitudes for each star."""
+        return np.asarray(self.pull - (self.information @ amplitudes[..., None])[..., 0])
+
+    def chi_squared(self, amplitudes: Array) -> Array:
+        return np.asarray(self.misfit - np.sum(amplitudes * (self.pull + self.pull_left(amplitudes)), axis=1))
+
+    def stretch_left(self, amplitudes: Array) -> Array:
+        """(n, 2) e1 and e2 of each star, less those of its prediction."""
+        return np.asarray(self.stretch - (self.stretch_by_mode @ amplitudes[..., None])[..., 0])
+
+
+def best_stars(estimates: Estimates, usable: Array, most: int = MOST_STARS) -> Array:
+    """The indices of the usable stamps with the highest S/N."""
+    indices = np.flatnonzero(usable & np.isfinite(estimates.centres).all(axis=1) & (estimates.fluxes > 0))
+    return np.asarray(indices[np.argsort(-estimates.snr[indices], kind="stable")][:most])
+
+
+def with_whole_cores(estimates: Estimates, fwhm: float) -> Estimates:
+    """Against one PSF, a star's own coma is taken for a faint neighbour or for outliers. This puts it back."""
+    near, neighbours = distances(np.nan_to_num(estimates.centres), estimates.flags.shape[1:]) < LOBE_REACH * fwhm, None
+    if estimates.neighbours is not None:
+        near &= (np.sum(estimates.neighbours * near, axis=(1, 2)) < LOBE_LIGHT * estimates.fluxes)[:, None, None]
+        neighbours = estimates.neighbours * ~near
+    is_doubtful = near & np.isin(estimates.flags, (PixelFlag.NEIGHBOUR, PixelFlag.OUTLIER))
+    return replace(estimates, flags=np.where(is_doubtful, PixelFlag.GOOD, estimates.flags), neighbours=neighbours)
+
+
+def normal_equations(
+    stamps: Stamps, estimates: Estimates, stars: Array, psf: Template, shape: Shape, modes: Array
+) -> Task[NormalEquations]:
+    """For the stamps numbered `stars`, from boxes about their cores. `shape` is that of the mean `psf`."""
+    half = min(int(np.ceil(max(7, 3.5 * shape.fwhm))), max(stamps.data.shape[1:]) // 2)
+    batch, parts = max(1, BATCH_VALUES // (len(modes) * (2 * half + 1) ** 2)), []
+    for first in range(0, len(stars), batch):
+        parts.append(_batch(stamps, estimates, stars[first : first + batch], psf, shape, modes, half))
+        yield None
+    return NormalEquations(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def own_scatter(deviations: Array, variances: Array) -> Array:
+    """The variance, beyond their noise, that gives the stars' deviations in each column a median chi-squared."""
+    needed = np.quantile(deviations**2 / _MEDIAN_SQUARE - variances, 0.5, axis=0)
+    return np.asarray(np.maximum(needed, 0))
+
+
+def _batch(
+    stamps: Stamps, estimates: Estimates, stars: Array, psf: Template, shape: Shape, modes: Array, half: int
+) -> tuple[Array, ...]:
+    middles, box = nearest_pixel(estimates.centres[stars]), (2 * half + 1,) * 2
+    centres, fluxes = estimates.centres[stars] - middles + half, estimates.fluxes[stars, None, None]
+    light = np.where(
+        estimates.flags[stars] == PixelFlag.GOOD, stamps.data[stars] - estimates.other_light(stars), np.nan
+    )
+    light, sigma = (cutouts(stack / fluxes, middles, half) for stack in (light, estimates.sigma[stars]))
+    seen = np.isfinite(light) & (sigma > 0)
+    given = np.ones(len(stars)) if stamps.weights is None else stamps.weights[stars] / stamps.weights.max()
+    root_weights = (np.sqrt(given)[:, None, None] / np.where(seen, sigma, np.inf)).reshape(len(stars), 1, -1)
+    sampling = Sampling(centres, box, psf.upsampling, KERNEL_RADIUS, image_shape=psf.image.shape)
+    model, gradient = psf.observe(centres, box)
+    images = [*(sampling.forward(mode * psf.upsampling**2) for mode in modes), np.where(seen, light - model, 0)]
+    rows, free = (
+        np.stack(each, axis=1, dtype=float).reshape(len(stars), len(each), -1)
+        for each in (images, [model, *gradient, np.ones_like(model)])
+    )
+    weighted = (free * root_weights**2).transpose(0, 2, 1)
+    rows -= rows @ weighted @ np.linalg.pinv(free @ weighted, hermitian=True) @ free
+    stretch = (_stretch_filters(shape, centres, model) * (root_weights > 0)) @ rows.transpose(0, 2, 1)
+    rows *= root_weights
+    products = rows @ rows.transpose(0, 2, 1)
+    return products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1], stretch[..., -1], stretch[..., :-1]
+
+
+def _stretch_filters(shape: Shape, centres: Array, light: Array) -> Array:
+    """(n, 2, pixels) change of e1 and e2 for a small change of each pixel."""
+    _, trace, plus, cross = moment_filters(np.arange(light.shape[1]) - centres.T[:, :, None], shape.weight_sigma)
+    filters = np.stack([plus - shape.e1 * trace, cross - shape.e2 * trace], axis=1).reshape(len(light), 2, -1)
+    return np.asarray(filters / np.sum(trace * light, axis=(1, 2))[:, None, None])

@@ -1,0 +1,169 @@
+"""The mean star's PSF and its change with the stars' properties, each improved from the other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.doubt import Doubt
+from solver.base.errors import InputError
+from solver.base.tasks import Task
+from solver.data.estimates import Estimates
+from solver.data.properties import is_known
+from solver.data.settings import Settings
+from solver.data.stamps import Stamps, star_properties
+from solver.data.terms import STARS_FOR_EACH_TERM, Axis, Terms
+from solver.data.variation import ENERGY_STEP, Variation
+from solver.measure.gradients import shape_gradients
+from solver.measure.shape import measure_shape
+from solver.operators.sampling import Sampling
+from solver.prior.adaptive import adaptive_fit
+from solver.prior.model import AdaptiveFit
+from solver.regression.equations import best_stars, normal_equations, with_whole_cores
+from solver.regression.linear import Regression
+from solver.regression.modes import change_modes
+from solver.stars.registration import KERNEL_RADIUS, Template
+from solver.stars.vetting import DAMAGED
+
+FEWEST_STARS, MOST_TERMS = 8, 100
+# The mean PSF is fitted again until the stars' own PSFs move by less than this fraction.
+MOST_ROUNDS, SETTLED = 4, 0.01
+_STAMPS_AT_ONCE = 256
+
+
+def varying_fit(
+    stamps: Stamps, initial: Estimates, fwhm: float, settings: Settings
+) -> Task[tuple[AdaptiveFit, Variation]]:
+    """The mean star's model, whose estimates hold each star's change, and the variation that gives it.
+
+    Against one PSF, a star's change passes for scatter or for a galaxy, so the stars are then judged afresh.
+    """
+    initial = _without_missing(stamps, initial, settings.vary_with)
+    change = np.zeros(stamps.data.shape)
+    for done in range(MOST_ROUNDS):
+        model = yield from adaptive_fit(stamps, replace(initial, change=change), fwhm, settings)
+        image = model.render(settings.upsampling).astype(float)
+        psf = Template(image / image.sum(), settings.upsampling, 0.0)
+        estimates = replace(model.estimates, fluxes=model.estimates.fluxes * image.sum(), change=None)
+        fit = _Fit(stamps, estimates if done else with_whole_cores(estimates, fwhm), psf, settings.vary_with)
+        yield from fit.regress(initial.used)
+        before, change = change, fit.own_changes()
+        moved = np.linalg.norm(change - before, axis=(1, 2))[estimates.used] / estimates.fluxes[estimates.used]
+        limit = SETTLED * np.linalg.norm(psf.image) * psf.upsampling
+        if not change.any() or (done and np.sqrt(np.mean(moved**2)) < limit):
+            break
+    return (yield from model.with_change(change)), (yield from fit.variation())
+
+
+def variation_doubts(stamps: Stamps, estimates: Estimates, variation: Variation) -> list[Doubt]:
+    """What keeps the PSF from varying as the user asked."""
+    doubts, properties, count = [], star_properties(stamps, estimates.fluxes), int(estimates.used.sum())
+    for axis in variation.terms.axes:
+        if missing := estimates.reasons.count(_missing(axis.name)):
+            text = f"{missing} of the {len(properties[axis.name])} stamps have no {axis.name}, so they are left out."
+            doubts.append(Doubt(text, "missing_property"))
+        if not axis.most and count >= FEWEST_STARS:
+            text = f"Every star in use has the same {axis.name}, so the PSF cannot vary with it; choose another."
+            doubts.append(Doubt(text, "constant_property"))
+    if count < FEWEST_STARS:
+        text = f"A varying PSF needs {FEWEST_STARS} stars and {count} can be used, so this is constant; add stars."
+        doubts.append(Doubt(text, "few_stars_to_vary"))
+    return doubts
+
+
+def _missing(name: str) -> str:
+    return f"has no {name}"
+
+
+def _without_missing(stamps: Stamps, initial: Estimates, names: tuple[str, ...]) -> Estimates:
+    properties, reasons = star_properties(stamps, initial.fluxes), np.array(initial.reasons, object)
+    for name in names:
+        if name not in properties:
+            raise InputError(f"The stars have no property {name!r} to vary with; they have {', '.join(properties)}.")
+        reasons[(reasons == "") & ~is_known(properties[name])] = _missing(name)
+        if all(reasons):
+            raise InputError(f"No usable star has a value of {name}, so the PSF cannot vary with it.")
+    return replace(initial, reasons=tuple(reasons))
+
+
+class _Fit:
+    """One regression about a mean `psf` of unit sum."""
+
+    def __init__(self, stamps: Stamps, estimates: Estimates, psf: Template, names: tuple[str, ...]) -> None:
+        self._stamps, self._estimates, self._psf = stamps, estimates, psf
+        self._shape = measure_shape(psf.image, psf.upsampling)
+        if not np.isfinite([self._shape.fwhm, self._shape.e1]).all():
+            raise InputError(
+                "The stars give a PSF with no core, whose change cannot be fitted; check that they are stars."
+            )
+        self._modes = change_modes(psf.image, self._shape.fwhm * psf.upsampling)
+        properties = star_properties(stamps, estimates.fluxes)
+        self._properties = {name: properties[name] for name in names}
+
+    def regress(self, usable: Array) -> Task[None]:
+        """Stars that were rejected for their shape take part too, once the others predict it."""
+        estimates, used = self._estimates, self._estimates.used
+        self._stars = stars = best_stars(estimates, usable & (np.array(estimates.reasons) != DAMAGED))
+        self._equations = yield from normal_equations(
+            self._stamps, estimates, stars, self._psf, self._shape, self._modes
+        )
+        axes = [Axis.of(name, values) for name, values in self._values(used).items()]
+        if used.sum() < FEWEST_STARS:
+            axes = [replace(axis, most=0) for axis in axes]
+        trusted = used[stars] & np.all([axis.spans(self._properties[axis.name][stars]) for axis in axes], axis=0)
+        weights = np.trace(self._equations.information, axis1=1, axis2=2) * trusted
+        terms = Terms.of(axes, min(MOST_TERMS, used[stars].sum() // STARS_FOR_EACH_TERM))
+        terms = terms.orthonormal_over(self._values(stars), weights)
+        self._regression = Regression(self._equations, terms, terms.at(self._values(stars), len(stars)), trusted)
+        yield from self._regression.fit()
+        self._terms = terms.first(1 + max(int(group.members.max()) for group in self._regression.groups))
+        self._patterns = np.tensordot(self._regression.amplitudes[: len(self._terms.powers)], self._modes, 1)
+        self._patterns[0] = 0
+
+    def own_changes(self) -> Array:
+        """(n, rows, columns) light by which each star differs from the mean star."""
+        estimates, upsampling, change = self._estimates, self._psf.upsampling, np.zeros(self._stamps.data.shape)
+        placed = best_stars(
+            estimates, np.all([is_known(each) for each in self._properties.values()], axis=0), len(change)
+        )
+        mean = self._terms.at(self._values(estimates.used), estimates.used.sum()).mean(axis=0)
+        for first in range(0, len(placed), _STAMPS_AT_ONCE):
+            part = placed[first : first + _STAMPS_AT_ONCE]
+            strengths = (self._terms.at(self._values(part), len(part)) - mean) * estimates.fluxes[part, None]
+            sampling = Sampling(estimates.centres[part], change.shape[1:], upsampling, KERNEL_RADIUS)
+            for pattern, strength in zip(self._patterns, strengths.T, strict=True):
+                if pattern.any():
+                    change[part] += sampling.forward(pattern * upsampling**2) * strength[:, None, None]
+        return change
+
+    def variation(self) -> Task[Variation]:
+        """With its errors, and its test on left-out stars."""
+        regression, equations, used, count = (
+            self._regression,
+            self._equations,
+            self._estimates.used,
+            len(self._patterns),
+        )
+        gradients = _gradients(self._psf.image, self._psf.upsampling, self._shape.weight_sigma)
+        by_mode = np.tensordot(gradients, self._modes, ((1, 2), (1, 2)))
+        pixels, measures = np.zeros(self._patterns.shape, np.float32), np.zeros((count, len(gradients)))
+        for group, root in zip(regression.groups, regression.error_roots(), strict=True):
+            pixels[group.members] = np.sum(np.tensordot(root.T, self._modes, 1) ** 2, axis=0)
+            measures[group.members] = np.sum((by_mode @ root) ** 2, axis=1)
+        predicted, stretch = (yield from regression.left_out()), np.full((len(used), 2), np.nan)
+        stretch[self._stars] = equations.stretch_left(predicted)
+        ratios = (np.maximum(equations.chi_squared(predicted), 0) + 1e-6) / (equations.misfit + 1e-6)
+        score = float(np.exp(np.log(ratios[used[self._stars]]).mean())) if self._patterns.any() else 1.0
+        return Variation(self._terms, self._values(used), self._patterns, pixels, measures, stretch[used], score)
+
+    def _values(self, which: Array) -> dict[str, Array]:
+        return {name: values[which] for name, values in self._properties.items()}
+
+
+def _gradients(psf: Array, upsampling: int, weight_sigma: float) -> Array:
+    """Of the four measures of shape, then of the light within each radius."""
+    radius = np.hypot(*(np.indices(psf.shape) - np.array(psf.shape)[:, None, None] // 2))
+    radii = np.arange(0, min(psf.shape) // 2 + 1, ENERGY_STEP * upsampling)
+    return np.concatenate(
+        [shape_gradients(psf, upsampling, weight_sigma), np.clip(radii[:, None, None] - radius + 0.5, 0, 1)]
+    )
