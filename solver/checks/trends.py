@@ -31,6 +31,8 @@ DEGREES = (1, 2, 4, 8)
 FALSE_ALARM = 0.03
 # An RMS change below this fraction of the PSF is less than the PSF's own error, however sure it is.
 NEGLIGIBLE = 0.003
+# The gain must be spread over about this many stars, so that a few odd ones make no trend.
+FEWEST_GAINING = 4.5
 # A fitted flux follows the star's width, so the stamps' light must differ by this much for flux to be a cause.
 LEAST_FLUX_SPREAD = 0.1
 NEARLY_AS_GOOD, LOWER_DEGREE_SHARE, MOST_STARS = 0.98, 0.85, 400
@@ -242,11 +244,13 @@ class _Amplitudes:
             after = self._solved([*(each.columns for each in others), columns])[0]
             terms = columns.shape[1] - bool(axis.levels)
             freedom = max(1, count - 1 - terms - sum(each.columns.shape[1] for each in others))
+            by_star, gains = before - after, np.sum(before - after, axis=1)
             # Leaving out costs each term twice its share of the noise. One of those is given back for the F test.
             chances = special.fdtrc(
-                terms, freedom, np.maximum((before - after) / (after + 1e-30) * count / terms + 1, 0)
+                terms, freedom, np.maximum(gains / (after.sum(axis=1) + 1e-30) * count / terms + 1, 0)
             )
-            gains = np.where((chances < 0.05) & (before > after), before - after, 0)
+            chances[gains < np.sqrt(FEWEST_GAINING * np.sum(by_star**2, axis=1))] = 1
+            gains = np.where(chances < 0.05, gains, 0)
             tried.append(_Candidate(axis, columns, gains, float(chances.min()) * len(chances) * len(degrees)))
         # A higher degree swings at the ends of the range, so it must be clearly better.
         enough = LOWER_DEGREE_SHARE * max(each.gains.sum() for each in tried)
@@ -265,7 +269,7 @@ class _Amplitudes:
         for name, curve, by_mode in zip(("fwhm", "e1", "e2"), shapes.T, self._shapes.T, strict=True):
             first, last = sorted((int(curve.argmin()), int(curve.argmax())))
             step = design[last] - design[first]
-            variances = step @ inverse[:, -terms:, -terms:] @ step * left / len(candidate.columns)
+            variances = step @ inverse[:, -terms:, -terms:] @ step * left.sum(axis=1) / len(candidate.columns)
             measures |= {
                 name: float(curve[last] - curve[first]),
                 f"{name}_error": float(np.sqrt(variances @ by_mode**2)),
@@ -274,11 +278,11 @@ class _Amplitudes:
         return Trend(name=axis.name, share=share, _curve=Curve(values, shapes, amplitudes, self._modes), **measures)
 
     def _solved(self, columns: list[Array]) -> tuple[Array, Array, Array]:
-        """For each mode: the left-out stars' mean square error, the coefficients, and the inverse normal matrix."""
+        """For each mode: the left-out stars' weighted square errors, the coefficients and the inverse normal matrix."""
         design = np.column_stack([np.ones(self._values.shape[1]), *columns])
         weighted = design.T * self._weights[:, None]
         inverse = np.linalg.inv(weighted @ design + 1e-5 * np.eye(design.shape[1]))
         influence = inverse @ weighted
         coefficients = (influence @ self._values[..., None])[..., 0]
         errors = (self._values - coefficients @ design.T) / (1 - np.sum(influence * design.T, axis=1))
-        return np.sum(self._weights * errors**2, axis=1), coefficients, inverse
+        return self._weights * errors**2, coefficients, inverse
