@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 # Each name is imported on first use, since SciPy, astropy and numba take over a second to load.
 _HOMES = {
     "AmbiguousInput": "base.ambiguity",
+    "Comparison": "uses.comparison",
     "Field": "field.file",
     "FieldMap": "field.maps",
     "InputError": "base.errors",
+    "Kernel": "uses.kernels",
     "PixelFlag": "data.estimates",
     "Result": "result",
     "Settings": "data.settings",
@@ -17,6 +19,7 @@ _HOMES = {
     "Stamps": "data.stamps",
     "Step": "step",
     "Trend": "checks.trends",
+    "compare": "uses.comparison",
     "iterate": "pipeline",
     "load": "io.load",
     "map_field": "field.run",
@@ -51,6 +54,9 @@ if TYPE_CHECKING:
     from solver.result import Result as Result
     from solver.result import open_result as open_result
     from solver.step import Step as Step
+    from solver.uses.comparison import Comparison as Comparison
+    from solver.uses.comparison import compare as compare
+    from solver.uses.kernels import Kernel as Kernel
 else:
 
     def __getattr__(name: str) -> Any:

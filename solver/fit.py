@@ -1,6 +1,7 @@
 """A recovered PSF, with everything needed to judge it."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -10,11 +11,13 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError
+from solver.base.release import now, release
 from solver.base.tasks import Task
 from solver.data.estimates import Estimates, PixelFlag
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.data.variation import Variation
+from solver.measure.extended import extended, light_within
 from solver.measure.shape import Shape, measure_shape
 
 
@@ -46,16 +49,7 @@ class PsfModel(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
-    """The outcome of a solve, as plain values.
-
-    Attributes:
-        psf: The effective PSF on the fine grid: odd sides, centred on the middle sample, summing to 1.
-        first_guess: Where the recovery started, on the same grid and also summing to 1.
-        residuals: Data minus model, like `stamps.data`.
-        costs: The objective after each step of the recovery.
-        converged: Whether the last pass met the stopping rule.
-        warnings: Sentences, each with a `kind`; empty when all is well.
-    """
+    """The outcome of a solve, as plain values. `Result` describes them."""
 
     stamps: Stamps
     settings: Settings
@@ -66,6 +60,8 @@ class Fit:
     costs: Array = field(repr=False)
     converged: bool
     warnings: tuple[Doubt, ...]
+    release: str = field(default_factory=release, repr=False)
+    date: str = field(default_factory=now, repr=False)
     # It is not saved, and a stack of stamps has none.
     _model: PsfModel | None = field(default=None, repr=False)
     _variation: Variation | None = field(default=None, repr=False)
@@ -79,6 +75,12 @@ class Fit:
 
         Returns:
             The PSF on the fine grid, summing to 1.
+
+        Examples:
+            >>> stamps = solver.load("sample_data/colours.fits")
+            >>> varying = solver.reconstruct(stamps, solver.Settings(vary_with=("colour",)))
+            >>> bool(varying.at(colour=0.5).max() > varying.at(colour=1.8).max())
+            True
         """
         if self._variation is None:
             if values:
@@ -109,6 +111,28 @@ class Fit:
     def used(self) -> Array:
         """(n,) False where a stamp is left out."""
         return self.estimates.used
+
+    @cached_property
+    def extended_psf(self) -> Array:
+        """The PSF with its far wings, if `load` measured them, and otherwise `psf`. It too sums to 1."""
+        return extended(self.psf, self.settings.upsampling, self.stamps.wings, positive=self.settings.positivity)
+
+    def encircled_energy(self, radii: Array | Sequence[float] | float) -> Array:
+        """The share of a star's light within each radius of its centre.
+
+        The whole is the sum of `extended_psf`, so any light beyond that image does not count.
+
+        Args:
+            radii: In detector pixels.
+
+        Returns:
+            A fraction for each radius. `aperture_table` gives their errors.
+
+        Examples:
+            >>> result.encircled_energy([2, 5]).round(1)
+            array([0.8, 0.9])
+        """
+        return light_within(self.extended_psf, self.settings.upsampling, radii)
 
     @cached_property
     def shape(self) -> Shape:

@@ -6,17 +6,22 @@ from typing import Any
 from solver.base.errors import InputError
 
 
+def among(choices: Sequence[str]) -> str:
+    """The choices in words, with the middle of a long list left out."""
+    return " or ".join(choices if len(choices) <= 12 else [*choices[:3], "...", choices[-1]])
+
+
 class AmbiguousInput(InputError):
-    """Input that one option of `load` settles.
+    """Input that one option settles.
 
     Attributes:
         problem: What is unclear, as a clause that a front end can finish in its own words.
-        option: The keyword of `load` to set.
+        option: The keyword to set.
         choices: Its possible values.
     """
 
     def __init__(self, problem: str, option: str, choices: Sequence[Any]) -> None:
-        super().__init__(f"{problem}; set {option} to {' or '.join(map(repr, choices))}.")
+        super().__init__(f"{problem}; set {option} to {among([repr(choice) for choice in choices])}.")
         self.problem = problem
         self.option = option
         self.choices = tuple(choices)

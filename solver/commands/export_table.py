@@ -5,6 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from solver.base.recipes import RECIPES
+
 if TYPE_CHECKING:
     from solver.checks.uncertainty import Spread
     from solver.result import Result
@@ -79,6 +81,14 @@ EXPORTS = (
         "solver.io.write.exports:save_table",
         option="table",
     ),
+    Export(
+        "Aperture corrections (ECSV)",
+        "The encircled energy and the aperture correction at each radius, with their errors.",
+        "_apertures.ecsv",
+        "solver.io.write.exports:save_apertures",
+        takes_spread=True,
+        option="apertures",
+    ),
     *(
         Export(
             f"{name} ({kind.upper()})",
@@ -97,11 +107,11 @@ EXPORTS = (
     *(
         Export(
             f"For {library} (FITS and Python)",
-            f"Saves the whole result, and copies the line of Python that turns it into a {library} PSF.",
-            "_result.fits",
-            "solver.io.write.result_file:save_result",
-            python=f"import solver\n\npsf = solver.open_result({{path!r}}).to_{library.lower()}()\n",
+            f"Saves a plain image, and copies a few lines of Python that need only {library} to use it.",
+            "_psf.fits",
+            "solver.io.write.exports:save_image",
+            python=recipe,
         )
-        for library in ("photutils", "GalSim")
+        for library, recipe in RECIPES.items()
     ),
 )

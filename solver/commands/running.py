@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from solver.base.ambiguity import AmbiguousInput
+from solver.base.ambiguity import AmbiguousInput, among
 from solver.base.errors import InputError
 
 BAD_INPUT = 1
@@ -51,7 +51,7 @@ def _reporting_input_errors(command: Callable[[], int]) -> int:
     try:
         return command()
     except AmbiguousInput as error:
-        return _fail(f"{error.problem}; add {' or '.join(f'{flag(error.option)} {c}' for c in error.choices)}.")
+        return _fail(f"{error.problem}; add {among([f'{flag(error.option)} {c}' for c in error.choices])}.")
     except InputError as error:
         return _fail(error.worded(flag))
     except SystemExit as stop:  # argparse's way to end after its help or its complaint

@@ -3,7 +3,6 @@
 import argparse
 import math
 import sys
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import solver
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError
+from solver.base.quiet import quietly
 from solver.commands.edit_flags import add_edits, edited
 from solver.commands.export_table import EXPORTS, Export
 from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
+from solver.commands.reference import add_reference, check_reference, compared
 from solver.commands.running import flag
 from solver.data.properties import is_text
 from solver.io.files.atomic import check_writable
@@ -31,21 +32,24 @@ _FORMS: dict[str, list[Export]] = {
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_intermixed_args(arguments)
     writers = [(path, _form_for(name, path)) for name in _FORMS if (path := getattr(parsed, name)) is not None]
-    _check_outputs(parsed, [path for path, _ in writers])
+    check_reference(parsed)
+    _check_outputs(parsed, [*(path for path, _ in writers), *filter(None, (parsed.difference, parsed.kernel))])
     settings = settings_from(parsed, parsed.files)
     result = solver.reconstruct(edited(solver.load(parsed.files, **load_options_from(parsed)), parsed), settings)
-    with warnings.catch_warnings(record=True) as outside:
-        warnings.simplefilter("always")
+    with quietly() as outside:
         result = result.fixed_at(**{name: _value(result, name, text) for name, text in parsed.at or ()})
-    result = replace(
-        result, warnings=(*result.warnings, *(Doubt(str(each.message), "outside_range") for each in outside))
-    )
+    result = replace(result, warnings=(*result.warnings, *(Doubt(each, "outside_range") for each in outside)))
     trends = trend_lines(result) if parsed.trends else []
     # Files first: a closed pipe must not cost the result.
     for path, export in writers:
         export.write(result, None, Path(path), overwrite=parsed.overwrite)
     print_warnings(result)
     print("\n".join([*summary(result), *trends, *(f"Wrote {path}" for path, _ in writers)]))
+    if parsed.reference is not None:
+        with quietly() as poor:
+            print("\n".join(compared(result, parsed)))
+        for each in poor:
+            print(f"Warning: {each}", file=sys.stderr)
     return 0
 
 
@@ -73,6 +77,7 @@ def make_parser() -> Parser:
         if name != "output":
             suffixes = " or ".join(form.suffix for form in forms)
             group.add_argument(flag(name), metavar="FILE", help=f"{forms[0].tooltip} ({suffixes})")
+    add_reference(parser)
     add_settings(parser)
     add_load_options(parser)
     add_edits(parser)
@@ -166,6 +171,8 @@ def _check_outputs(parsed: argparse.Namespace, paths: list[str]) -> None:
         *(parsed.weight_map or ()),
         *(parsed.mask or ()),
     ]
+    if parsed.reference and Path(parsed.reference).resolve() in [Path(path).resolve() for path in paths]:
+        raise InputError(f"{parsed.reference} is also the reference; choose another name for the output.")
     check_not_input(
         [check_writable(path, overwrite=parsed.overwrite) for path in paths], [*parsed.files, *filter(None, others)]
     )

@@ -12,6 +12,7 @@ from solver.base.doubt import Doubt, as_doubts
 from solver.base.errors import InputError
 from solver.base.limits import check_stack_size
 from solver.data.properties import EXTENSIONS, FLUX, PLACE, checked_properties
+from solver.data.wings import Wings
 
 Pixel = tuple[int, int, int]
 
@@ -38,6 +39,9 @@ class Stamps:
         positions: (n, 2) place of each star on the detector.
         properties: Named values, one for each stamp: numbers or text. "chip" names the frame that it was cut from.
         pixel_scale: Arcseconds per detector pixel.
+        sky_axes: (2, 2) arcseconds to the west and to the north, for a step along x and one along y.
+        wings: The PSF's far wings, where `load` was asked for them.
+        sources: The files that they were read from.
         truth: The true PSF, for simulated data.
         warnings: Doubts raised while reading; they travel on to the result.
         centres: (n, 2) star centres within their stamps, held fixed. NaN leaves one to be estimated.
@@ -48,6 +52,14 @@ class Stamps:
         keep: Indices of stamps to use even if they look unlike the rest.
         exclude_pixels: (stamp, row, column) of pixels to leave out, or a mask like `data`.
         keep_pixels: (stamp, row, column) of pixels to use even if they look like outliers.
+
+    Examples:
+        Stamps are frozen, so an edit makes new ones.
+
+        >>> from dataclasses import replace
+        >>> stamps = solver.Stamps(np.ones((3, 9, 11)), properties={"colour": [0.4, 1.1, 1.6]})
+        >>> replace(stamps, exclude=[False, True, False]).exclude
+        (1,)
     """
 
     data: Array = field(repr=False)
@@ -57,6 +69,9 @@ class Stamps:
     positions: Array | None = field(default=None, repr=False)
     properties: Mapping[str, Array] = field(default_factory=dict, repr=False)
     pixel_scale: float | None = None
+    sky_axes: Array | None = field(default=None, repr=False)
+    wings: Wings | None = field(default=None, repr=False)
+    sources: tuple[str, ...] = field(default=(), repr=False)
     truth: Truth | None = field(default=None, repr=False)
     warnings: tuple[Doubt, ...] = ()
     centres: Array | None = field(default=None, repr=False)
@@ -73,10 +88,11 @@ class Stamps:
         count = len(data)
         values: dict[str, Any] = {"data": data, "warnings": as_doubts(self.warnings)}
         values["properties"] = checked_properties(self.properties, count)
-        shapes = {"errors": data.shape, "positions": (count, 2), "centres": (count, 2)}
-        for name in ("errors", "positions", "centres", "fluxes", "noise", "weights"):
+        shapes = {"errors": data.shape, "positions": (count, 2), "centres": (count, 2), "sky_axes": (2, 2)}
+        for name in ("errors", "positions", "centres", "fluxes", "noise", "weights", "sky_axes"):
             if getattr(self, name) is not None:
                 values[name] = _shaped(name, self._in_unit_of_data(name), shapes.get(name, (count,)))
+        values["sources"] = tuple(map(str, self.sources))
         values["names"] = tuple(map(str, self.names)) or tuple(f"stamp {k}" for k in range(count))
         if len(values["names"]) != count:
             raise InputError(f"There are {len(self.names)} names for {count} stamps; give one for each.")

@@ -132,6 +132,8 @@ def open_chips(source: Any, options: dict[str, Any]) -> tuple[list[Chip], list[s
 
 def _chips(sources: list[Any], options: dict[str, Any]) -> list[Chip]:
     checked = LoadOptions(**options)
+    if checked.wings is not None:
+        raise InputError(f"{option('wings')} extends one PSF, not a map; leave it out.")
     if frames := open_frames(sources, skipping=False, **options):
         tables = tuple(tables_on(frames, checked))
         if checked.stars is None:

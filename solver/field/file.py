@@ -13,6 +13,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from solver.base.errors import InputError, option
+from solver.base.release import now, release
 from solver.checks.uncertainty import MEASURES
 from solver.field.maps import FieldMap
 from solver.field.records import by_map, map_from, map_hdus
@@ -20,6 +21,7 @@ from solver.io.files.atomic import atomic_path, check_writable
 from solver.io.files.fits_file import header_text, json_hdu, open_fits, read_json
 from solver.io.files.stamp_file import mark, saved_content, saved_hdus
 from solver.io.write.psfex import psfex_table, write_psfex
+from solver.io.write.result_file import origin_cards
 
 _MEASURES = ("e1", "e2", "size", "fwhm", "fwhm_arcsec", "weight_sigma")
 
@@ -160,6 +162,7 @@ def _primary(first: FieldMap, x_first: bool) -> Any:
     header["POSORDER"] = (order, "order in the positions below")
     for k, place in enumerate(first.positions[:, ::-1] if x_first else first.positions):
         header[f"{'HIERARCH ' * (k > 99)}DET_YX{k}"] = str(tuple(place.tolist()))
+    header.update(origin_cards(release(), now(), first.settings, first._survey().stamps.sources))
     for warning in first.warnings:
         header.add_comment(header_text(f"Warning: {warning}"))
     return primary

@@ -10,7 +10,7 @@ from solver.checks.uncertainty import Spread
 from solver.figures import panels
 from solver.figures.drawing import RED, TEXT_SIZE, new_figure, printable, save_figure
 from solver.figures.summary import summary_figure
-from solver.figures.table import circumstances, measure_rows
+from solver.figures.table import circumstances, measure_rows, origin
 from solver.fit import Fit
 
 _A4 = (8.27, 11.69)
@@ -42,7 +42,8 @@ def save_panels(
 def report_figure(result: Fit, spread: Spread | None = None) -> Figure:
     """An A4 page with the warnings, the measures and every panel."""
     subject = panels.Subject(result, spread)
-    notes = [(line, "black") for line in textwrap.wrap(circumstances(result), _LINE_CHARACTERS)]
+    texts = (printable(" ".join(text.split())) for text in (origin(result), circumstances(result)))
+    notes = [(line, "black") for text in texts for line in textwrap.wrap(text, _LINE_CHARACTERS, max_lines=5)]
     notes += [(line, RED) for line in _warning_lines(result.warnings)] or [("No warnings.", "black")]
     table = measure_rows(subject)
     heading = (len(notes) + len(table) + 4) * _LINE_INCHES

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from pathlib import PurePath
 
 from solver.checks.residuals import median_chi_squared
 from solver.data.settings import Settings
@@ -9,6 +10,7 @@ from solver.figures.panels import Subject
 from solver.fit import Fit
 from solver.measure.compare import pixel_error
 
+_FILES_NAMED = 5
 _MEASURES = {
     "e1": "e1",
     "e2": "e2",
@@ -47,8 +49,18 @@ def circumstances(result: Fit) -> str:
         sentences.append(f"{'Converged' if result.converged else 'Not converged'} after {len(result.costs)} steps.")
     if math.isfinite(chi_squared := median_chi_squared(result)):
         sentences.append(f"Median chi-squared per pixel {chi_squared:.2f}.")
+    if result._variation is not None and (held := result._variation.held):
+        sentences.append(f"This is the PSF at {', '.join(f'{name}={value}' for name, value in held.items())}.")
     sentences.append(f"Moments under a Gaussian weight with a sigma of {result.shape.weight_sigma:.3g} pixels.")
     return " ".join(sentences)
+
+
+def origin(result: Fit) -> str:
+    """The release, the date and the first few input files."""
+    names = [PurePath(source).name for source in result.stamps.sources]
+    more = f" and {len(names) - _FILES_NAMED} more files" * (len(names) > _FILES_NAMED)
+    when = f" on {result.date.replace('T', ' at ')} UTC" * bool(result.date)
+    return f"Solved by {result.release}{when}" + (f", from {', '.join(names[:_FILES_NAMED])}{more}." if names else ".")
 
 
 def _settings(settings: Settings) -> str:
@@ -59,7 +71,7 @@ def _settings(settings: Settings) -> str:
         for preset, defaults in (("Default", Settings()), ("Paper", Settings.paper()))
     }
     preset = min(changes, key=lambda name: len(changes[name]))
-    names = dict.fromkeys(["upsampling", "kappa", "dictionary", *changes[preset]])
+    names = dict.fromkeys(["upsampling", "smoothing", "kappa", "dictionary", *changes[preset]])
     return f"{preset} preset with {', '.join(f'{name}={chosen[name]}' for name in names)}."
 
 

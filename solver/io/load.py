@@ -1,6 +1,8 @@
 """From files and arrays to stamps."""
 
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,14 @@ from solver.data.properties import checked_properties
 from solver.data.stamps import Stamps, subset
 from solver.io.find.assemble import Cutouts, stack
 from solver.io.find.cutting import cut_found_stars, cut_frames, find_on_each
+from solver.io.find.far_wings import with_wings
 from solver.io.find.matching import matched_on_frames, matched_to_stamps, tables_on
 from solver.io.find.placing import place_stars, stamp_positions
 from solver.io.find.saved_edits import with_saved_edits
 from solver.io.find.star_finding import Candidates, not_stars
 from solver.io.read.frames import Frame, as_frames
 from solver.io.read.images import Image
-from solver.io.read.options import MAP_OPTIONS, LoadOptions
+from solver.io.read.options import MAP_OPTIONS, OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images
 from solver.io.read.stamp_or_frame import holds_frames, stamp_axis
 
@@ -41,6 +44,7 @@ def load(
     pixel_scale: float | None = None,
     colour: str | None = None,
     properties: Any = None,
+    wings: int | None = None,
 ) -> Stamps:
     """Read star images, or find and cut the stars of whole frames. Bad pixels become NaN.
 
@@ -64,10 +68,18 @@ def load(
         colour: The pixels of a colour camera's frame or of a picture to use: "green", "red", "blue" or "all".
         properties: A table of the stars' properties, or a list of tables: a file, an astropy table or a mapping.
             Its rows are matched by position, or else it has one for each stamp or each frame.
+        wings: Also measure the PSF's far wings out to this radius in pixels, from the frames' brightest stars.
+
+    Returns:
+        The stamps, with their errors, positions and properties where the source gives those.
 
     Raises:
         InputError: If the input cannot be read. Where one option settles it, this is an `AmbiguousInput`.
             An option that the input has no use for is refused by name.
+
+    Examples:
+        >>> solver.load("sample_data/frame.fits", size=21, max_stars=30).data.shape
+        (30, 21, 21)
     """
     options = LoadOptions(**{name: value for name, value in locals().items() if name != "source"})
     images = read_images(list_sources(source), options)
@@ -75,6 +87,8 @@ def load(
         return cut_from_frames(as_frames(images, options), options)
     if colour not in (None, "all") and not any("colour" in image.chosen_by for image in images):
         raise InputError(f"{option('colour')} needs a colour picture or a whole frame, not stamps; leave it out.")
+    if wings is not None:
+        raise InputError(f"{option('wings')} needs a whole frame, not stamps; leave it out.")
     stamps = images[0].saved
     if (
         stamps is None
@@ -87,18 +101,29 @@ def load(
         stamps = replace(stamps, pixel_scale=float(pixel_scale))
     if stars is not None:
         stamps = replace(stamps, positions=stamp_positions(options, len(stamps)))
-    stamps = matched_to_stamps(stamps, options)
+    stamps = _with_sources(matched_to_stamps(stamps, options), [images[0].source] * (not stamps.sources), options)
     return subset(stamps, range(max_stars)) if max_stars is not None and max_stars < len(stamps) else stamps
 
 
 def cut_from_frames(frames: list[Frame], options: LoadOptions, found: list[Candidates] | None = None) -> Stamps:
     """The listed stars, or else those that the finder accepts. `found` spares it the search."""
     if options.stars is None:
-        stamps = cut_found_stars(frames, found or list(find_on_each(frames, options.size, options.max_stars)))
+        found = found or list(find_on_each(frames, options.size, options.max_stars))
+        stamps = cut_found_stars(frames, found)
     else:
         positions, warnings = place_stars(frames, options)
         stamps = cut_frames(frames, positions, options.size, warnings)
-    return matched_on_frames(stamps, tables_on(frames, options))
+    if options.wings is not None:
+        stamps = with_wings(stamps, frames, found or list(find_on_each(frames, options.size, None)), options.wings)
+    return _with_sources(matched_on_frames(stamps, tables_on(frames, options)), [], options)
+
+
+def _with_sources(stamps: Stamps, files: list[Any], options: LoadOptions) -> Stamps:
+    """With these files, and the maps and tables that the options name, among its sources."""
+    for given in (getattr(options, name) for name, offered in OPTIONS.items() if offered.parse is Path):
+        files = [*files, *(given if isinstance(given, list | tuple) else [given])]
+    named = [str(Path(each).expanduser().absolute()) for each in files if isinstance(each, str | PathLike) and each]
+    return replace(stamps, sources=tuple(dict.fromkeys([*stamps.sources, *named]))) if named else stamps
 
 
 def _from_stamps(images: list[Image], options: LoadOptions) -> Stamps:

@@ -14,6 +14,7 @@ from solver.data.settings import Settings
 from solver.data.stamps import Stamps, star_properties
 from solver.data.terms import STARS_FOR_EACH_TERM, Axis, Terms
 from solver.data.variation import ENERGY_STEP, Variation
+from solver.measure.extended import disc, radii_of
 from solver.measure.gradients import shape_gradients
 from solver.measure.shape import measure_shape
 from solver.operators.sampling import Sampling
@@ -162,8 +163,7 @@ class _Fit:
 
 def _gradients(psf: Array, upsampling: int, weight_sigma: float) -> Array:
     """Of the four measures of shape, then of the light within each radius."""
-    radius = np.hypot(*(np.indices(psf.shape) - np.array(psf.shape)[:, None, None] // 2))
     radii = np.arange(0, min(psf.shape) // 2 + 1, ENERGY_STEP * upsampling)
     return np.concatenate(
-        [shape_gradients(psf, upsampling, weight_sigma), np.clip(radii[:, None, None] - radius + 0.5, 0, 1)]
+        [shape_gradients(psf, upsampling, weight_sigma), [disc(radii_of(psf.shape), radius) for radius in radii]]
     )

@@ -98,6 +98,7 @@ def open_window(
     snapshot_folder: str | PathLike[str] | None = None,
     settings: Settings | None = None,
     load_options: dict[str, Any] | None = None,
+    reference: Path | None = None,
 ) -> int:
     """Open the window and run it until it is closed. Returns the exit status.
 
@@ -106,6 +107,7 @@ def open_window(
     """
     solve = solve or snapshot_folder is not None
     workbench = new_window()
+    workbench.state.reference = reference
     if settings is not None:
         workbench.state.settings = settings
     if paths or solve:

@@ -35,6 +35,7 @@ def main(arguments: list[str]) -> int:
         snapshot_folder=parsed.snapshot,
         settings=settings,
         load_options=options,
+        reference=parsed.reference,
     )
 
 
@@ -48,6 +49,7 @@ def make_parser() -> Parser:
     parser.add_argument("files", nargs="*", metavar="FILE", help="stamps, frames, a folder or a saved result")
     parser.add_argument("--solve", action="store_true", help="solve at once; with no files, the first sample")
     parser.add_argument("--snapshot", type=Path, metavar="FOLDER", help="solve, save the result and a picture, exit")
+    parser.add_argument("--reference", type=Path, metavar="FILE", help="a model for the Compare tab")
     parser.add_argument("--version", action="version", version=f"napari-sprite {version('napari-sprite')}")
     add_settings(parser)
     add_load_options(parser)

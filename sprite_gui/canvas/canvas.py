@@ -197,6 +197,8 @@ class Canvas(QObject):
             yield
             if view is not self.current:
                 return
+            # Another number of panes gives each another size.
+            self._focus = self._focus if not view.side_by_side or len(arrangement) == len(self._arranged) else None
             self._arranged = arrangement
             self._arrange(view)
         # A redraw that is waiting may have other things to show than those just drawn.

@@ -112,7 +112,13 @@ class LayerSet:
 
     def blank(self, key: str, ndim: int = 2) -> None:
         """An image with nothing in it yet."""
-        self.image(key, np.zeros((1,) * ndim), limits=(0.0, 1.0), colormap=AVAILABLE_COLORMAPS["gray"])
+        self.image(
+            key,
+            np.zeros((1,) * ndim),
+            limits=(0.0, 1.0),
+            colormap=AVAILABLE_COLORMAPS["gray"],
+            axis_labels=("step", "y", "x")[-ndim:],
+        )
 
     def begin(self) -> None:
         """Start a draw."""

@@ -27,7 +27,7 @@ class DropFilter(QObject):
 
         urls = event.mimeData().urls()
         paths = [Path(url.toLocalFile()) for url in urls if url.isLocalFile()]
-        known = (*SUFFIXES, *STAR_LIST_SUFFIXES)
+        known = (*SUFFIXES, *STAR_LIST_SUFFIXES, ".psf")
         is_ours = all(path.name.lower().endswith(known) or path.is_dir() for path in paths)
         if not paths or not is_ours or QApplication.keyboardModifiers() & Qt.KeyboardModifier.AltModifier:
             return False

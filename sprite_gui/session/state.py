@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 from weakref import WeakValueDictionary
 
@@ -76,6 +77,7 @@ class State:
         undos, redos: Earlier and later states of the stamps, the nearest last.
         result_origin: What gave the stamps of `result`.
         star_shapes: The FWHM, e1 and e2 of each of those stamps.
+        reference: The file of a model to compare with.
         maps: The last finished field map.
         saved: The stamps, PSFs and maps that a file holds, or that have just been read.
     """
@@ -105,6 +107,7 @@ class State:
     redos: tuple[Snapshot, ...] = ()
     result_origin: Origin | None = None
     star_shapes: Array | None = None
+    reference: Path | None = None
     maps: Field | None = None
     saved: WeakValueDictionary[int, Any] = field(default_factory=WeakValueDictionary)
     solving: bool = False

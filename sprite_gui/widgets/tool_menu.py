@@ -20,6 +20,7 @@ class Tool:
 
 
 FIELD_MAP = Tool("Field map", "Map the PSF across a detector.", "sprite_gui.tools.field.tool:FieldTool")
+COMPARE = Tool("Compare", "Set the PSF beside a model.", "sprite_gui.tools.compare_view:CompareView", "canvas")
 TOUR = Tool(
     "Guided tour", "See why super-resolution works, a step at a time.", "sprite_gui.tools.teach.tour:Tour", "right"
 )
@@ -32,6 +33,7 @@ TOOLS: list[Tool] = [
         "sprite_gui.tools.trends_view:TrendsView",
         "canvas",
     ),
+    COMPARE,
     Tool("History", "Compare two runs, or go back to one.", "sprite_gui.tools.history_view:HistoryView", "canvas"),
     Tool("Sweep", "Find the best smoothing, kappa and dictionary.", "sprite_gui.tools.sweep_view:SweepView", "canvas"),
     FIELD_MAP,

@@ -14,6 +14,7 @@ from napari.qt import QtViewer
 from qtpy.QtCore import QEvent, QSize, QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QOpenGLWidget, QVBoxLayout, QWidget
 
+from solver.io.read.models import is_model_file
 from solver.io.read.sources import STAR_LIST_SUFFIXES
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.canvas.frame_view import FrameView
@@ -37,7 +38,7 @@ from sprite_gui.widgets.save_step import SaveStep
 from sprite_gui.widgets.settings_form import SettingsForm
 from sprite_gui.widgets.source_step import SourceStep
 from sprite_gui.widgets.start_screen import StartScreen
-from sprite_gui.widgets.tool_menu import FIELD_MAP, TOOLS, TOUR, Tool
+from sprite_gui.widgets.tool_menu import COMPARE, FIELD_MAP, TOOLS, TOUR, Tool
 from sprite_gui.widgets.view_bar import ViewBar
 
 QUEUE_MILLISECONDS, QUEUE_TICKS = 25, 6
@@ -153,15 +154,27 @@ class Workbench(QWidget):
         self._queue_timer.start()
 
     def open_dropped(self, paths: list[Path]) -> None:
-        """Open images. A star list among them applies to those, or else to the files on show."""
+        """Open images. A star list applies to those, or else to the files on show. A model is compared with."""
         lists = [path for path in paths if path.suffix.lower() in STAR_LIST_SUFFIXES]
         images = [path for path in paths if path not in lists]
-        if images:
+        is_comparing = self.canvas.current is not None and self.canvas.current.name == COMPARE.title
+        if len(paths) == len(images) == 1 and images[0].is_file() and (is_comparing or is_model_file(images[0])):
+            self.compare_with(images[0])
+        elif images:
             self.controller.open(images, {"stars": lists[0]} if lists else None)
         elif (source := self.state.source).paths:
             self.controller.open(source.paths, {**source.options, "stars": lists[0], "origin": None})
         else:
             self.state.status = Status(f"{lists[0].name} looks like a star list; open its frame first.", "error")
+
+    def compare_with(self, path: Path) -> None:
+        self.state.reference = path
+        if self.state.result is None:
+            self.state.status = Status(
+                f"{path.name} is a model of a PSF. Run on your stars, then open Compare.", "news"
+            )
+        else:
+            self.open_tool(COMPARE)
 
     def open_tool(self, tool: Tool) -> Any:
         """Show a tool's dock or view, making it on first use. A tool that was closed comes back as it was."""

@@ -15,6 +15,7 @@ from solver.base.errors import InputError
 from solver.data.properties import CHIP
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps, Truth
+from solver.data.wings import Wings
 from solver.io.files.fits_file import Contents, Missing, json_hdu, keyword, native, open_fits, read_json, write_fits
 from solver.io.files.fits_structure import first_header
 from solver.io.files.guard import reading
@@ -28,6 +29,7 @@ _ARRAYS = {
     "fluxes": "GIVEN_FLUXES",
     "noise": "GIVEN_NOISE",
     "weights": "GIVEN_WEIGHTS",
+    "sky_axes": "SKY_AXES",
 }
 _NOTES = ("names", "exclude", "keep", "exclude_pixels", "keep_pixels")
 
@@ -72,6 +74,10 @@ def stamp_extensions(stamps: Stamps) -> list[Any]:
     notes = {field: getattr(stamps, field) for field in _NOTES} | doubts_to_notes(stamps.warnings)
     notes["properties"] = {name: values.tolist() for name, values in stamps.properties.items()}
     notes["pixel_scale"] = None if stamps.pixel_scale is None else float(stamps.pixel_scale)
+    notes["sources"] = stamps.sources
+    if (wings := stamps.wings) is not None:
+        hdus.append(fits.ImageHDU(wings.image, name="WINGS"))
+        notes["wings"] = {name: getattr(wings, name) for name in ("inner", "scale_error", "level_error")}
     return [*hdus, json_hdu("STAMP_NOTES", notes)]
 
 
@@ -96,6 +102,8 @@ def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
         native(hdus["STAMPS" if "STAMPS" in hdus else "PRIMARY"]),
         truth=None if truth is None else Truth(native(truth), _oversampling(truth)),
         pixel_scale=notes["pixel_scale"],
+        wings=Wings(native(hdus["WINGS"]), **notes["wings"]) if "wings" in notes else None,
+        sources=notes.get("sources", ()),
         warnings=doubts_from_notes(notes),
         properties=notes["properties"] if "properties" in notes else _version_1_properties(notes["names"]),
         **{field: notes[field] for field in _NOTES},

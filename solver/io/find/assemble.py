@@ -12,6 +12,7 @@ from solver.base.limits import check_stack_size
 from solver.data.properties import checked_properties, joined_properties
 from solver.data.stamps import Stamps
 from solver.io.read.images import Image
+from solver.io.read.wcs import sky_axes
 
 _SCALES_COMPARED = 20
 
@@ -62,6 +63,8 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
         positions=np.concatenate(positions) if len(positions) == len(groups) else None,
         properties=checked_properties(joined_properties([(g.properties, len(g.data)) for g in groups]), len(data)),
         pixel_scale=_common_scale(groups, notes),
+        sky_axes=_common_axes(groups),
+        sources=tuple(dict.fromkeys(name for group in groups for name in _sources(group.image))),
         warnings=tuple(dict.fromkeys(notes)),
     )
 
@@ -125,3 +128,21 @@ def _common_scale(groups: Sequence[Cutouts], notes: list[Doubt]) -> float | None
             )
         )
     return float(np.median(scales))
+
+
+def _common_axes(groups: Sequence[Cutouts]) -> Array | None:
+    """None unless the images are all turned alike, to about two degrees."""
+    found = []
+    for group in groups[:: -(-len(groups) // _SCALES_COMPARED)]:
+        places = None if group.image.stacked else group.positions
+        middle = np.array(group.data.shape[1:]) / 2 if places is None else places.mean(axis=0)
+        if (axes := sky_axes(group.image.wcs, middle)) is None:
+            return None
+        found.append(axes)
+    mean = np.mean(found, axis=0)
+    return mean if np.abs(found - mean).max() < 0.035 * np.abs(mean).max() else None
+
+
+def _sources(image: Image) -> tuple[str, ...]:
+    """Saved stamps still come from the files that they were first read from."""
+    return (*(() if image.saved is None else image.saved.sources), *([image.source] if image.source else []))

@@ -88,7 +88,7 @@ def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
     pixels = np.floor(positions + 0.5).astype(int)
     with frame.held() as held:
         for k, pixel in enumerate(pixels):
-            values, sigma = _window(held, pixel - side // 2 - border, side + 2 * border)
+            values, sigma = window(held, pixel - side // 2 - border, side + 2 * border)
             values = without_blank_areas(values)
             data[k] = values[inner]
             values[(slice(border // 2, -(border // 2)),) * 2] = np.nan
@@ -101,14 +101,14 @@ def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
     return Cutouts(frame, data, errors, names, positions, checked_properties(properties, len(names)))
 
 
-def _window(frame: Frame, corner: Array, side: int) -> Array:
-    """Values and errors of a square that may overhang the frame."""
+def window(frame: Frame, corner: Array, side: int, *, filled: bool = False) -> Array:
+    """Values and errors of a square that may overhang the frame. With `filled`, a mosaic's values are interpolated."""
     start, end = np.maximum(corner, 0), np.minimum(corner + side, frame.shape)
-    window = np.full((2, side, side), np.nan)
-    for plane, values in zip(window, frame.read(*map(slice, start, end)), strict=True):
+    planes, part = np.full((2, side, side), np.nan), tuple(map(slice, start, end))
+    for plane, values in zip(planes, (frame.read_filled(*part), None) if filled else frame.read(*part), strict=True):
         if values is not None:
             plane[tuple(map(slice, start - corner, end - corner))] = values
-    return window
+    return planes
 
 
 def _sky(values: Array) -> float:

@@ -33,7 +33,12 @@ def with_saved_edits(stamps: Stamps, groups: Sequence[Cutouts]) -> Stamps:
                     values[first : first + len(saved)] = given + shift if name == "centres" else given
             changes["warnings"] += saved.warnings
             if len(groups) == 1:
-                changes |= {"names": saved.names, "truth": saved.truth}
+                changes |= {
+                    "names": saved.names,
+                    "truth": saved.truth,
+                    "sky_axes": saved.sky_axes,
+                    "wings": saved.wings,
+                }
         first += len(group.data)
     changes["warnings"] = tuple(dict.fromkeys([*changes["warnings"], *stamps.warnings]))
     return replace(stamps, **changes)

@@ -1,7 +1,7 @@
 """Choosing, among a frame's sources, the stars that can make a PSF."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -33,6 +33,7 @@ class Candidates:
         reasons: Why each is passed over; empty where it is accepted.
         stamp_size: The side of stamp that suits these stars.
         warnings: Raised where no sequence of stars is convincing.
+        blanked: (n, 2) bright peaks beside bad pixels, as on the rim of a star whose saturated core is masked.
     """
 
     positions: Array
@@ -42,6 +43,7 @@ class Candidates:
     reasons: tuple[str, ...]
     stamp_size: int
     warnings: tuple[Doubt, ...] = ()
+    blanked: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def accepted(self) -> Array:
@@ -75,7 +77,11 @@ def find_stars(
     reject(reasons, np.cumsum(reasons == "") > max_stars, "enough brighter stars")
     positions, taken = np.round(sources["position"], 2), np.flatnonzero(reasons == "")
     warnings = () if is_convincing or not len(taken) else (_no_sequence(frame.name, positions[taken], fwhm),)
-    return Candidates(positions, sources["flux"], sources["size"], sources["snr"], tuple(reasons), side, warnings)
+    is_high = peaks["height"] > (np.median(sources["height"][taken]) if len(taken) else np.inf)
+    blanked = peaks["peak"][is_high & (peaks["nearest_bad"] <= 1.5 + fwhm)]
+    return Candidates(
+        positions, sources["flux"], sources["size"], sources["snr"], tuple(reasons), side, warnings, blanked
+    )
 
 
 def not_stars(data: Array) -> tuple[int, ...]:

@@ -53,6 +53,7 @@ class Image:
 
     Attributes:
         name: The file's name, with the extension where the file has several.
+        source: The file that it came from, in any format.
         positions: (n, 2) places on the detector, where the source says that these are stamps cut there.
         stacked: Whether the source says that these are stamps, along the first axis.
         unsorted: Whether they are a catalogue's, and so may show any kind of source.
@@ -69,6 +70,7 @@ class Image:
     maps: tuple[Map, ...] = ()
     header: fits.Header = field(default_factory=fits.Header, repr=False)
     path: Path | None = None
+    source: str = ""
     positions: Array | None = field(default=None, repr=False)
     stacked: bool = False
     unsorted: bool = False

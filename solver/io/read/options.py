@@ -105,6 +105,12 @@ class LoadOptions:
     size: int | None = _offered(
         "Stamp size", "The side of the stamps, in pixels. Larger holds more wing.", int, limits=(MIN_SIDE, MAX_SIDE)
     )
+    wings: int | None = _offered(
+        "Far wings",
+        "Extend the PSF to this radius in pixels, from a frame's brightest stars, saturated ones included.",
+        int,
+        limits=(10, 400),
+    )
     max_stars: int | None = _offered(
         "Most stars",
         "Use no more than this many stars. From frames, 200 are cut for one PSF and 500 a frame for a map.",

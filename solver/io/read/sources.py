@@ -92,10 +92,11 @@ def read_images(sources: list[Any], options: LoadOptions, *, skipping: bool = Tr
                 raise
             failures.append(error)
             continue
-        found = [replace(image, maps=with_bad_flags(image.maps, options.bad_flags)) for image in found]
+        path = str(source.absolute()) if isinstance(source, Path) else ""
+        found = [replace(each, maps=with_bad_flags(each.maps, options.bad_flags), source=path) for each in found]
         files = beside.get(source, []) if isinstance(source, Path) else []
         images += with_maps(
-            found, [_read_maps(path, role, beside=True) for role, path in files], options.bad_flags, overruling=False
+            found, [_read_maps(file, role, beside=True) for role, file in files], options.bad_flags, overruling=False
         )
     if failures and not images:
         raise failures[0]

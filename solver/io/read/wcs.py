@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from solver.base.arrays import Array
 from solver.base.quiet import quietly_alone
 from solver.io.files.fits_file import keyword, open_fits
 from solver.io.files.guard import is_from_parser
@@ -53,3 +54,18 @@ def pixel_scale(wcs: Any, header: fits.Header) -> float | None:
         if isinstance(value, int | float) and 0 < value < np.inf:
             return float(value)
     return None
+
+
+def sky_axes(wcs: Any, place: Array) -> Array | None:
+    """Arcseconds to the west and to the north for a step along x and one along y, at a (row, column)."""
+    if pixel_scale(wcs, fits.Header()) is None:
+        return None
+    with quietly_alone():
+        celestial = wcs.celestial
+        world = celestial.pixel_to_world_values(place[1] + np.array([0, 1, 0]), place[0] + np.array([0, 0, 1]))
+    longitude, latitude = np.radians([world[celestial.wcs.lng], world[celestial.wcs.lat]])
+    # The orthographic projection about the first point, which also holds beside a pole.
+    turn, first = longitude[1:] - longitude[0], latitude[0]
+    east = np.cos(latitude[1:]) * np.sin(turn)
+    north = np.sin(latitude[1:]) * np.cos(first) - np.cos(latitude[1:]) * np.sin(first) * np.cos(turn)
+    return np.degrees([-east, north]) * 3600 if np.isfinite([east, north]).all() else None

@@ -9,6 +9,9 @@ from astropy.io import fits
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.base.recipes import RECIPES
+from solver.checks.apertures import aperture_table
+from solver.checks.uncertainty import Spread
 from solver.data.properties import is_text
 from solver.fit import Fit
 from solver.io.files.atomic import atomic_path
@@ -24,19 +27,31 @@ def to_photutils(result: Fit) -> Any:
     from photutils.psf import ImagePSF
 
     upsampling = result.settings.upsampling
-    return ImagePSF(result.psf * upsampling**2, oversampling=upsampling)
+    return ImagePSF(result.extended_psf * upsampling**2, oversampling=upsampling)
 
 
-def to_galsim(result: Fit) -> Any:
+def to_galsim(result: Fit, axes: str = "detector") -> Any:
     """An `InterpolatedImage` of unit flux, in arcseconds if the pixel scale is known and else in pixels."""
+    if axes not in ("detector", "sky"):
+        raise InputError(f"The axes are {axes!r}; choose detector or sky.")
+    if axes == "sky" and result.stamps.sky_axes is None:
+        raise InputError("The sky's axes are not known, since the images have no WCS or are turned differently.")
     try:
         import galsim
     except ImportError as error:
         raise InputError('GalSim is not installed; add it with: pip install "napari-sprite[galsim]"') from error
 
-    scale = (result.stamps.pixel_scale or 1.0) / result.settings.upsampling
-    image = galsim.Image(np.array(result.psf, np.float64), scale=scale)
+    upsampling, scale = result.settings.upsampling, result.stamps.pixel_scale or 1.0
+    steps = _sky_steps(result, upsampling) if axes == "sky" else np.eye(2) * scale / upsampling
+    image = galsim.Image(np.array(result.extended_psf, np.float64), wcs=galsim.JacobianWCS(*steps.ravel()))
     return galsim.InterpolatedImage(image, x_interpolant=galsim.Lanczos(result.settings.kernel_radius))
+
+
+def _sky_steps(result: Fit, upsampling: int) -> Array:
+    """Arcseconds west and north for a step of one sample, at the pixel scale that the user may have overruled."""
+    axes = np.asarray(result.stamps.sky_axes)
+    own = np.sqrt(abs(np.linalg.det(axes)))
+    return np.asarray(axes * (result.stamps.pixel_scale or own) / own / upsampling)
 
 
 def save_image(result: Fit, path: str | PathLike[str], *, sampling: str = "fine", overwrite: bool = False) -> None:
@@ -46,8 +61,8 @@ def save_image(result: Fit, path: str | PathLike[str], *, sampling: str = "fine"
     upsampling = result.settings.upsampling
     # The PSF already holds the pixel's response, so it is sampled: binning would blur it twice.
     step = upsampling if sampling == "detector" else 1
-    row, column = (side // 2 % step for side in result.psf.shape)
-    write_psf(result, result.psf[row::step, column::step], upsampling // step, path, overwrite=overwrite)
+    row, column = (side // 2 % step for side in result.extended_psf.shape)
+    write_psf(result, result.extended_psf[row::step, column::step], upsampling // step, path, overwrite=overwrite)
 
 
 def write_psf(result: Fit, image: Array, upsampling: int, path: str | PathLike[str], *, overwrite: bool) -> None:
@@ -55,6 +70,13 @@ def write_psf(result: Fit, image: Array, upsampling: int, path: str | PathLike[s
     header = psf_header(result, upsampling)
     header["PSF_X0"] = (image.shape[1] // 2, "column of the centre, from 0")
     header["PSF_Y0"] = (image.shape[0] // 2, "row of the centre, from 0")
+    header["GS_SCALE"] = ((result.stamps.pixel_scale or 1.0) / upsampling, "the size of a sample, for GalSim")
+    if result.stamps.sky_axes is not None:
+        for name, step in zip(("DUDX", "DUDY", "DVDX", "DVDY"), _sky_steps(result, upsampling).ravel(), strict=True):
+            header[name] = (float(step), "[arcsec] per sample; u is west and v is north")
+    if all(side % 2 for side in image.shape):
+        for line in (RECIPES["photutils"] + RECIPES["GalSim"]).format(path="this.fits").splitlines():
+            header.add_comment(line)
     mark(header, "psf")
     write_fits([fits.PrimaryHDU(image / image.sum(), header)], path, overwrite=overwrite)
 
@@ -88,6 +110,15 @@ def save_table(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
         temporary.open("w", newline="", encoding=encoding, errors="backslashreplace") as file,
     ):
         csv.writer(file).writerows([list(columns), *rows])
+
+
+def save_apertures(
+    result: Fit, path: str | PathLike[str], *, spread: Spread | None = None, overwrite: bool = False
+) -> None:
+    """Write `aperture_table` as ECSV, which astropy and TOPCAT read with its units and its note on the sum."""
+    table = aperture_table(result, None, spread)
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        table.write(temporary, format="ascii.ecsv", delimiter=",", overwrite=True)
 
 
 def _as_text(text: str) -> str:

@@ -11,7 +11,9 @@ from solver.base.arrays import Array
 from solver.checks.residuals import median_chi_squared
 from solver.data.properties import EXTENSIONS, PLACE
 from solver.fit import Fit
-from solver.io.files.fits_file import write_fits
+from solver.io.files.fits_file import header_text, write_fits
+from solver.io.read.models import psfex_terms
+from solver.measure.extended import extended
 
 # The polynomial has the lowest degree that follows the PSF to this fraction, at this many places along each axis.
 TOLERANCE, HIGHEST_DEGREE, PLACES = 1e-3, 8, 17
@@ -27,7 +29,10 @@ def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
 
     def psf_at(place: Array) -> Array:
         given = {name: place[1 - PLACE.index(name)] for name in free}
-        return result.psf if variation is None else np.asarray(result.psf + variation.change(given))
+        if variation is None or not free:
+            return result.extended_psf
+        psf = result.psf + variation.change(given)
+        return extended(psf, result.settings.upsampling, result.stamps.wings, positive=False)
 
     box = (
         np.array([[0, 0], [1, 1]])
@@ -35,6 +40,7 @@ def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
         else np.quantile(positions[result.used], [0, 1], axis=0)
     )
     table = psfex_table(psf_at, box, result.settings.upsampling, result.shape.fwhm, int(result.used.sum()))
+    table.header["CREATOR"] = header_text(result.release)
     table.header.update(LOADED=len(result.stamps), CHI2=float(np.nan_to_num(median_chi_squared(result))))
     write_psfex([table] * int(np.nanmax(result.stamps.properties.get(EXTENSIONS, 1))), path, overwrite=overwrite)
 
@@ -51,8 +57,7 @@ def psfex_table(psf_at: Callable[[Array], Array], box: Array, upsampling: int, f
     psfs = np.array([psf_at(middle + sides * place) for place in zip(y, x, strict=True)]) * upsampling**2
     (rows, columns), flat = psfs.shape[1:], psfs.reshape(len(psfs), -1)
     for degree in range(HIGHEST_DEGREE + 1):
-        # PSFEx's order, in which the power of x runs fastest.
-        design = np.column_stack([x**i * y**j for j in range(degree + 1) for i in range(degree + 1 - j)])
+        design = psfex_terms(x, y, degree).T
         planes = np.linalg.pinv(design) @ flat
         if np.linalg.norm(design @ planes - flat, axis=1).max() <= TOLERANCE * np.linalg.norm(flat[0]):
             break

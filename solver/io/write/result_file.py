@@ -1,5 +1,6 @@
 """One FITS file that holds a whole result. docs/result-format.md describes it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -12,12 +13,14 @@ from solver.base.arrays import Array, read_only
 from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.base.errors import InputError
 from solver.data.estimates import Estimates
+from solver.data.settings import Settings
 from solver.fit import Fit
 from solver.io.files.fits_file import Contents, header_text, json_hdu, native, open_fits, read_json, write_fits
 from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings, stamp_extensions, stamps_from
 from solver.io.files.variation_file import variation_from, variation_hdus
 
 _COLUMNS = {"fluxes": "FLUX", "sky": "SKY", "noise": "NOISE", "snr": "SNR"}
+_INPUT_CARDS = 999
 _OTHER_LIGHT = ("neighbours", "change")
 _PAIRS = {
     "centres": ("Y", "X"),
@@ -38,6 +41,8 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
         "SIGMA": estimates.sigma,
         "PIXEL_FLAGS": estimates.flags,
     } | {name.upper(): light for name in _OTHER_LIGHT if (light := getattr(estimates, name)) is not None}
+    if result.stamps.wings is not None:
+        images["EXTENDED_PSF"] = result.extended_psf
     columns = {name: getattr(estimates, field) for field, name in _COLUMNS.items()}
     for field, (y, x) in _PAIRS.items():
         columns[y], columns[x] = getattr(estimates, field).T
@@ -46,6 +51,8 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
         "converged": bool(result.converged),
         **doubts_to_notes(result.warnings),
         "reasons": estimates.reasons,
+        "release": result.release,
+        "date": result.date,
     }
     hdus = [
         primary,
@@ -90,6 +97,8 @@ def read_fit(path: str | PathLike[str]) -> Fit:
             residuals=read_only(native(hdus["RESIDUALS"])),
             costs=read_only(np.array(_columns(hdus["COSTS"])["COST"], float)),
             converged=bool(notes["converged"]),
+            release=str(notes.get("release", "napari-sprite 0.1.0")),
+            date=str(notes.get("date", "")),
             warnings=doubts_from_notes(notes),
             # A solve that was stopped early has none.
             _variation=variation_from(hdus) if "VARIATION" in hdus else None,
@@ -118,8 +127,22 @@ def psf_header(result: Fit, upsampling: int) -> fits.Header:
         header["VARYWITH"] = header_text(", ".join(result._variation.values))
         header["PSF_AT"] = header_text(", ".join(f"{name}={value}" for name, value in held.items()) or "the mean star")
     header["STAMP0"] = header_text(result.stamps.names[0])
+    header.update(origin_cards(result.release, result.date, result.settings, result.stamps.sources))
     for warning in result.warnings:
         header.add_comment(header_text(f"Warning: {warning}"))
+    return header
+
+
+def origin_cards(release: str, date: str, settings: Settings, sources: Sequence[str]) -> fits.Header:
+    """Where a PSF came from."""
+    header = fits.Header()
+    header["CREATOR"] = (header_text(release), "the release that solved it")
+    if date:
+        header["DATE"] = (header_text(date), "[UTC] when it was solved")
+    header["SETTINGS"] = header_text(", ".join(f"{name}={value}" for name, value in asdict(settings).items()))
+    header["NINPUTS"] = (len(sources), "files read")
+    for number, source in enumerate(sources[:_INPUT_CARDS], 1):
+        header[f"INPUT{number}"] = header_text(source)
     return header
 
 

@@ -51,7 +51,7 @@ class Shown:
 
 def make_maps(subject: Subject, plan: Plan, store: Store, scheduler: str | None) -> Generator[Shown, None, Shown]:
     """Yields often, so that it can be stopped at any time."""
-    chips, failures = open_chips(subject.data, dict(subject.options))
+    chips, failures = open_chips(subject.data, {**subject.options, "wings": None})
     with closing(iterate_maps(chips, plan, store, scheduler=scheduler)) as run:
         for progress in run:
             yield Shown(

@@ -168,7 +168,14 @@ def test_a_dropped_star_list_asks_for_its_origin(user, frame, tmp_path):
 def test_every_export_writes_its_file(user, cube, tmp_path, monkeypatch):
     user.drop(cube)
     user.run()
-    starts = {".fits": b"SIMPLE", ".psf": b"SIMPLE", ".png": b"\x89PNG", ".pdf": b"%PDF", ".csv": b""}
+    starts = {
+        ".fits": b"SIMPLE",
+        ".psf": b"SIMPLE",
+        ".png": b"\x89PNG",
+        ".pdf": b"%PDF",
+        ".csv": b"",
+        ".ecsv": b"# %ECSV",
+    }
     for k, export in enumerate(EXPORTS):
         user.bench.save_step.format.native.setCurrentIndex(k)
         save_as(user, monkeypatch, tmp_path / f"out{k}")

@@ -55,7 +55,14 @@ SOURCES = {
 def contents(stamps):
     return [
         np.asarray(part).tobytes() if part is not None else None
-        for part in (stamps.data, stamps.errors, stamps.positions, stamps.pixel_scale, stamps.properties.get("new"))
+        for part in (
+            stamps.data,
+            stamps.errors,
+            stamps.positions,
+            stamps.pixel_scale,
+            stamps.properties.get("new"),
+            stamps.wings and stamps.wings.image,
+        )
     ]
 
 
@@ -80,6 +87,7 @@ def test_no_option_is_dropped(name, kind, tmp_path):
         "size": 11,
         "max_stars": 3,
         "colour": "red",
+        "wings": 30,
         "properties": {"new": np.arange(8.0)},
     }[name]
     try:

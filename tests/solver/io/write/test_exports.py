@@ -1,7 +1,10 @@
 """Each export, read by the tool that it is meant for."""
 
 import csv
+import subprocess
+import sys
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -12,6 +15,8 @@ from photutils.psf import PSFPhotometry
 from scipy.special import ndtr
 
 import solver
+from solver.base.recipes import RECIPES
+from solver.figures.report import report_figure
 from solver.io.write.exports import save_image, save_table
 from tests.solver.io.scenes import cube, run_sextractor, star
 
@@ -101,3 +106,61 @@ def test_names_stay_text_in_the_table(result, tmp_path):
         rows = list(csv.DictReader(file))
     assert [row["name"] for row in rows[:4]] == ["'=SUM(A1)", 'étoile "a", b', "'-1+1", "two\nlines"]
     assert [[float(row["y"]), float(row["x"])] for row in rows] == result.centres.tolist()
+
+
+@pytest.mark.parametrize("library", RECIPES)
+def test_the_plain_file_serves_a_colleague_who_lacks_this_package(library, solved, tmp_path):
+    pytest.importorskip(library.lower())
+    solved.save_image(tmp_path / "psf.fits")
+    draw = {
+        "photutils": "y, x = np.indices((13, 15)); drawn = psf.evaluate(x, y, 1, 7.3, 5.8)",
+        "GalSim": "drawn = psf.drawImage(nx=15, ny=13, scale=1, offset=(0.3, -0.2), method='no_pixel').array",
+    }
+    recipe = RECIPES[library].format(path="psf.fits")
+    code = (
+        f"import sys, numpy as np; sys.modules['solver'] = None\n{recipe}{draw[library]}; np.save('drawn.npy', drawn)"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    truth = star((13, 15), (5.8, 7.3), WIDTHS)
+    assert np.abs(np.load(tmp_path / "drawn.npy") - truth).max() < 0.008 * truth.max()
+    assert recipe.splitlines()[-1] in list(fits.getheader(tmp_path / "psf.fits")["COMMENT"])
+
+
+@pytest.mark.parametrize("parity", [-1, 1])
+def test_on_the_skys_axes_galsim_draws_the_star_of_a_turned_frame(parity, tmp_path):
+    galsim = pytest.importorskip("galsim")
+    cos, sin = np.array([np.cos(0.9), np.sin(0.9)]) * 0.2 / 3600
+    cards = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 30, "CRVAL2": 60, "CRPIX1": 40, "CRPIX2": 40}
+    cards |= {"CD1_1": parity * cos, "CD1_2": sin, "CD2_1": -parity * sin, "CD2_2": cos}
+    fits.writeto(tmp_path / "a.fits", scene() + np.random.default_rng(0).normal(0, 3, (76, 88)), fits.Header(cards))
+    result, truth = (
+        solver.reconstruct(solver.load(tmp_path / "a.fits", stars=PLACES, size=17)),
+        star((13, 15), (6, 7), WIDTHS),
+    )
+    local = galsim.FitsWCS(str(tmp_path / "a.fits")).local(galsim.PositionD(40, 40))
+    drawn = [
+        result.to_galsim(axes).drawImage(nx=15, ny=13, wcs=local, method="no_pixel").array
+        for axes in ("sky", "detector")
+    ]
+    assert np.abs(drawn[0] - truth).max() < 0.015 * truth.max() < np.abs(drawn[1] - truth).max() / 4
+    with pytest.raises(solver.InputError, match="no WCS"):
+        replace(result, stamps=replace(result.stamps, sky_axes=None)).to_galsim("sky")
+
+
+def test_the_header_and_the_report_say_where_a_psf_came_from(tmp_path):
+    np.save(tmp_path / "stars é.npy", cube())
+    np.save(tmp_path / "mask.npy", np.zeros(cube().shape[1:]))
+    result = solver.reconstruct(
+        solver.load(tmp_path / "stars é.npy", mask=tmp_path / "mask.npy"), solver.Settings(kappa=3)
+    )
+    replace(result, date="2001-02-03T04:05:06").save(tmp_path / "a.fits")
+    again = solver.open_result(tmp_path / "a.fits")
+    again.save_image(tmp_path / "b.fits")
+    header = fits.getheader(tmp_path / "b.fits")
+    assert header["INPUT1"].endswith("stars \\xe9.npy") and header["INPUT2"] == str(tmp_path / "mask.npy")
+    assert (header["CREATOR"], header["DATE"]) == (f"napari-sprite {version('napari-sprite')}", "2001-02-03T04:05:06")
+    assert "kappa=3.0" in header["SETTINGS"] and abs(
+        np.datetime64(result.date) - np.datetime64("now")
+    ) < np.timedelta64(1, "h")
+    text = " ".join(each.get_text() for each in report_figure(again).axes[0].texts)
+    assert all(part in text for part in (header["CREATOR"], "2001-02-03", "stars é.npy", "kappa=3.0"))

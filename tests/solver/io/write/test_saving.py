@@ -1,7 +1,7 @@
 import errno
 import json
 import os
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +68,7 @@ def test_a_result_is_restored_exactly(settings, tmp_path):
     original, path = solver.reconstruct(full_stamps(), settings), tmp_path / "é 'a'.fits"
     original.save(path)
     assert_same(solver.open_result(path), original)
-    assert_same(solver.load(path), original.stamps)
+    assert_same(solver.load(path), replace(original.stamps, sources=[path]))
     assert_array_equal(fits.getdata(path, 0), original.psf)
     assert fits.getval(path, "STAMP0").encode().decode("unicode_escape") == NAMES[0].rstrip()
     assert is_result_file(path)
@@ -77,7 +77,7 @@ def test_a_result_is_restored_exactly(settings, tmp_path):
 
 def test_stamps_are_restored_exactly(tmp_path):
     save_stamps(full_stamps(), tmp_path / "a.fits")
-    assert_same(solver.load(tmp_path / "a.fits"), full_stamps())
+    assert_same(solver.load(tmp_path / "a.fits"), replace(full_stamps(), sources=[tmp_path / "a.fits"]))
     assert not is_result_file(tmp_path / "a.fits")
     with pytest.raises(solver.InputError, match="not a saved result"):
         solver.open_result(tmp_path / "a.fits")

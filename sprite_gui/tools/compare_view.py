@@ -1,0 +1,202 @@
+"""The PSF beside a model, with their difference and its significance."""
+
+import html
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, FloatSpinBox
+from qtpy.QtWidgets import QFileDialog
+
+import solver
+from solver.base.ambiguity import AmbiguousInput
+from solver.base.quiet import quietly
+from solver.checks.uncertainty import Spread
+from solver.measure.profiles import encircled_energy
+from solver.result import Result
+from solver.uses.comparison import Comparison
+from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
+from sprite_gui.canvas.view import Focus, View
+from sprite_gui.kit import colours
+from sprite_gui.kit.controls import Note, choose_file, row, scrolling
+from sprite_gui.kit.forms import form, push_button
+from sprite_gui.kit.text import with_error
+from sprite_gui.plots.plot import Plot, PlotRow, key
+from sprite_gui.session.state import Status
+from sprite_gui.session.worker import Runner, call, sentence
+from sprite_gui.widgets.workbench import Workbench
+
+SIGMAS_SHOWN = 5.0
+INVITATION = "Drop a model here: an STPSF or TinyTim image, an STDPSF, a PSFEx model or another result."
+
+
+def _compared(result: Result, path: Path, options: dict[str, Any], spread: Spread | None) -> Comparison:
+    comparison = solver.compare(result, path, spread=spread, **options)
+    # Worked out here, so that the main thread only looks them up.
+    _ = comparison.significance, comparison.table
+    return comparison
+
+
+def _save_kernel(result: Result, reference: Path, options: dict[str, Any], path: Path) -> str:
+    with quietly():  # the sentence gives the residual anyway
+        kernel = result.kernel_to(reference, **options)
+    kernel.save(path, overwrite=path.exists())
+    return f"Saved {path}. The kernel matches the model to {kernel.residual:.2%}."
+
+
+class EnergyPlots(PlotRow):
+    def __init__(self, workbench: Workbench) -> None:
+        self.comparison: Comparison | None = None
+        keys = f"{key(colours.BLUE, '—', 'PSF')} &nbsp;{key(colours.ORANGE, '—', 'model')}"
+        self.energy = Plot(keys, "radius (pixels)", "encircled energy", "Each sums to 1 over the box that they share.")
+        super().__init__(workbench.state, workbench.viewer, [self.energy], [])
+
+    def draw(self) -> None:
+        if (comparison := self.comparison) is not None:
+            upsampling = comparison._results[0].settings.upsampling
+            self.energy.line("model", *encircled_energy(comparison.reference, upsampling), colours.ORANGE)
+            self.energy.line("PSF", *encircled_energy(comparison.psf, upsampling), colours.BLUE)
+
+
+class CompareView(View):
+    name = "Compare"
+    tooltip = "The PSF beside a model, such as one from STPSF, TinyTim or PSFEx."
+    side_by_side = True
+    shows_result = False
+    redraw_on = ("result", "reference")
+
+    def __init__(self, workbench: Workbench) -> None:
+        super().__init__(workbench.canvas)
+        self._workbench, self._runner = workbench, Runner(workbench.controller, self._on_error)
+        self._saver = workbench.controller.new_runner()
+        self.comparison: Comparison | None = None
+        self._is_due = True
+        self.sampling = FloatSpinBox(
+            min=0, max=50, step=1, label="Sampling", tooltip="The model's samples to a detector pixel."
+        )
+        self.plane = FloatSpinBox(
+            step=1, value=-1, min=-1, max=9999, label="Plane", tooltip="Which PSF of a file that holds several."
+        )
+        self.response = ComboBox(
+            label="Pixel response",
+            choices=[("from its format", None), ("is in the model", True), ("is to be added", False)],
+            tooltip="The PSF includes the pixel's response, so a model of the optics alone must be given it.",
+        )
+        self.sampling.native.setSpecialValueText("from its header")
+        self.plane.native.setDecimals(0)
+        self.plane.native.setSpecialValueText("the only one")
+        self.form = form(
+            {"sampling": self.sampling, "plane": self.plane, "pixel_response": self.response}, label_width=100
+        )
+        self.form.changed.connect(self._forget)
+        self.open_button = push_button("Open a model…", "Choose the file to compare with.", self._open)
+        self.save_button = push_button("Save…", "Write the difference, its significance and the numbers.", self._save)
+        self.kernel_button = push_button(
+            "Save kernel…", "Write the kernel that blurs this PSF into the model.", self._kernel
+        )
+        self.controls = row(self.open_button.native, self.save_button.native, self.kernel_button.native)
+        self.numbers = Note()
+        self.plots = self.panel = EnergyPlots(workbench)
+        layout: Any = self.plots.layout()
+        layout.insertWidget(0, self.form.native)
+        layout.insertWidget(1, scrolling(self.numbers), 1)
+        self.state.events.result.connect(self._forget)
+        self.state.events.reference.connect(self._on_reference)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        plane = None if self.plane.value < 0 else round(self.plane.value)
+        return {"sampling": self.sampling.value or None, "pixel_response": self.response.value, "plane": plane}
+
+    def is_available(self) -> bool:
+        return self.state.result is not None
+
+    def draw(self) -> Focus:
+        result, comparison = self.state.result, self.comparison
+        assert result is not None
+        if self._is_due and self.canvas.current is self:
+            self._start(result)
+        self.save_button.enabled = self.kernel_button.enabled = comparison is not None
+        psf, upsampling = result.psf if comparison is None else comparison.psf, result.settings.upsampling
+        look: dict[str, Any] = {"limits": (0.0, colours.round_up(psf.max())), "colormap": psf_shading(psf)}
+        placement = fine_placement(psf, upsampling)
+        self.layers.image("Measured PSF", psf, **look, **placement)
+        if comparison is not None:
+            self.layers.image("Model", comparison.reference, **look, **placement)
+            signed, limit = (
+                colours.error_colormap(dark=colours.is_dark(self.viewer.theme)),
+                np.abs(comparison.difference).max(),
+            )
+            maps = {
+                "PSF \N{MINUS SIGN} model": (comparison.difference, colours.round_up(max(limit, 1e-6 * psf.max()))),
+                "Significance": (comparison.significance, SIGMAS_SHOWN),
+            }
+            for name, (image, top) in maps.items():
+                self.layers.image(name, image, limits=(-top, top), colormap=signed, **placement)
+        return whole_psf(psf, upsampling)
+
+    def caption(self) -> str:
+        if self.comparison is None or self.state.reference is None:
+            return "Comparing…" if self._runner.is_running else "No model is compared yet."
+        return f"The PSF differs from {html.escape(self.state.reference.name)} by {self.comparison.pixel_error:.2%}."
+
+    def _start(self, result: Result) -> None:
+        self._is_due = False
+        self.numbers.set_accent("")
+        self.numbers.say(INVITATION if self.state.reference is None else "")
+        if self.state.reference is not None:
+            job = call(_compared, result, self.state.reference, self.options, self.state.spread)
+            self._runner.start(job, on_return=self._on_compared)
+
+    def _on_compared(self, comparison: Comparison) -> None:
+        self.comparison = self.plots.comparison = comparison
+        self.state.spread = comparison._spreads[0]
+        lines = (f"{name}: {with_error(difference, error, 4, '+')}" for name, difference, error in comparison.table)
+        self.numbers.say("\n".join([" ".join(comparison.notes), "PSF less model:", *lines]))
+        self.plots.refresh()
+        self.refresh()
+
+    def _on_error(self, error: BaseException) -> None:
+        self.numbers.set_accent(colours.RED)
+        self.numbers.say(
+            f"{error.problem}; set the {error.option} at the left."
+            if isinstance(error, AmbiguousInput)
+            else sentence(error)
+        )
+        self.refresh()
+
+    def _on_reference(self) -> None:
+        """What was said of one model does not hold for the next."""
+        self.sampling.value, self.plane.value, self.response.value = 0, -1, None
+        self._forget()
+
+    def _forget(self) -> None:
+        self._runner.cancel()
+        self.comparison = self.plots.comparison = None
+        self._is_due = True
+        self.plots.refresh()
+        self.refresh()
+
+    def _open(self) -> None:
+        if name := QFileDialog.getOpenFileName(self._workbench, "Open a model of the PSF")[0]:
+            self._workbench.compare_with(Path(name))
+
+    def _save(self) -> None:
+        if self.comparison is not None and (
+            path := choose_file(self._workbench, "Save the comparison", Path("difference.fits"))
+        ):
+            self._saver.start(
+                call(self.comparison.save, path, overwrite=path.exists()),
+                on_return=partial(self._announce, f"Saved {path}."),
+            )
+
+    def _kernel(self) -> None:
+        state = self.state
+        if path := choose_file(self._workbench, "Save the kernel", Path("kernel.fits")):
+            self._saver.start(
+                call(_save_kernel, state.result, state.reference, self.options, path), on_return=self._announce
+            )
+
+    def _announce(self, text: str, *_: Any) -> None:
+        self.state.status = Status(text, "news")
