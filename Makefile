@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: run test benchmark lint run-libraries test-libraries
+.PHONY: run test benchmark lint docs run-libraries test-libraries
 .NOTPARALLEL:
 
 run: run-libraries .venv/.compiled
@@ -21,6 +21,10 @@ lint: run-libraries .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/npe2 validate sprite_gui/napari.yaml
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
+	@echo "The manual is in site/index.html."
 
 run-libraries test-libraries:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed; name one with PYTHON=.")'

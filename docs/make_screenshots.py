@@ -6,7 +6,11 @@ Run it on a screen of at least 1400 x 900, or: xvfb-run -a -s "-screen 0 1400x90
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from astropy.io import fits
+
+from solver.simulate import Telescope
 from sprite_gui.app.launch import WINDOW_SIZE, new_window, wait_until
 from sprite_gui.samples import sample_path
 from sprite_gui.tools import TOOLS
@@ -68,6 +72,20 @@ def sweep(workbench):
     tool(workbench, "Sweep")
 
 
+def trends(workbench):
+    load(workbench, "colours")
+    tool(workbench, "Trends")
+
+
+def compare(workbench):
+    load(workbench, "sharp")
+    model = Telescope(wavelength=550, coma=22).truth((33, 33), 4)
+    with TemporaryDirectory() as folder:
+        fits.writeto(path := Path(folder) / "model.fits", model.image, fits.Header({"OVERSAMP": 4}))
+        workbench.compare_with(path)
+        settle(workbench)
+
+
 def field(workbench):
     load(workbench, "frame", solve=False)
     tool(workbench, "Field map").map_button.native.click()
@@ -87,7 +105,7 @@ def experiment(workbench):
     tool(workbench, "Experiment").run_button.native.click()
 
 
-SCENES = (window, stamps, residuals, frame, trust, history, sweep, field, tour, simulator, experiment)
+SCENES = (window, stamps, residuals, frame, trust, history, sweep, trends, compare, field, tour, simulator, experiment)
 PICTURES = {scene.__name__: scene for scene in SCENES}
 LIGHT = ("residuals", "history", "experiment")
 

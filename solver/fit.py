@@ -130,7 +130,7 @@ class Fit:
 
         Examples:
             >>> result.encircled_energy([2, 5]).round(1)
-            array([0.8, 0.9])
+            array([0.7, 0.9])
         """
         return light_within(self.extended_psf, self.settings.upsampling, radii)
 

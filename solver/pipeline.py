@@ -30,10 +30,24 @@ FIRST_GUESS_SHARE = 0.6
 
 
 def reconstruct(stamps: Stamps | Array, settings: Settings | None = None, *, previous: Result | None = None) -> Result:
-    """Recover the PSF from `Stamps`, or from an array of (n, rows, columns) with NaN where bad.
+    """Recover the PSF from images of stars.
 
-    `previous`, a result for the same `Stamps` object, lends its estimates and first guess where the settings allow.
-    It changes the time taken, never the outcome.
+    Args:
+        stamps: `Stamps`, or an array of (stars, rows, columns) with NaN where bad.
+        settings: By default, `Settings()`.
+        previous: A result for the same `Stamps` object. It lends its estimates and first guess where the settings
+            allow, so that a change of `kappa` or `smoothing` is quick. It never changes the outcome.
+
+    Returns:
+        The PSF, with each star's estimates and any warnings.
+
+    Raises:
+        InputError: If no stamp holds a usable star.
+
+    Examples:
+        >>> result = solver.reconstruct(solver.load("sample_data/dirty.fits"))
+        >>> result.psf.shape, round(result.shape.fwhm, 1)
+        ((67, 67), 1.5)
     """
     return deque(iterate(stamps, settings, previous=previous), maxlen=1)[0].result()
 
@@ -41,7 +55,21 @@ def reconstruct(stamps: Stamps | Array, settings: Settings | None = None, *, pre
 def iterate(
     stamps: Stamps | Array, settings: Settings | None = None, *, previous: Result | None = None
 ) -> Iterator[Step]:
-    """`reconstruct`, a step at a time. Stop iterating to cancel; any step's `result()` is a whole result."""
+    """`reconstruct`, a step at a time. Stop iterating to cancel.
+
+    Args:
+        stamps: As for `reconstruct`.
+        settings: As for `reconstruct`.
+        previous: As for `reconstruct`.
+
+    Returns:
+        The steps. The `result()` of any of them is a whole result.
+
+    Examples:
+        >>> *_, last = solver.iterate(result.stamps)
+        >>> last.stage, last.progress
+        ('done', 1.0)
+    """
     if not isinstance(settings, Settings | None):
         raise InputError(f"The settings are {settings!r}; give a solver.Settings.")
     settings = settings or Settings()

@@ -70,7 +70,7 @@ class Result(Fit):
         Examples:
             >>> table = result.aperture_table([3])
             >>> round(float(table["correction"][0]), 1)
-            1.2
+            1.1
         """
         return apertures.aperture_table(self, radii, spread)
 

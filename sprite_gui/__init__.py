@@ -2,16 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
+from sprite_gui.samples import sample_path
+
 if TYPE_CHECKING:
     from sprite_gui.app.launch import Handle
 
-__all__ = ["view"]
+__all__ = ["sample_path", "view"]
 
 
 def view(stamps_or_result: Any) -> "Handle":
     """Open the window on stamps, a result, or anything that `solver.load` reads.
 
-    Returns a handle whose `.result` is the window's current result, or None before the first run.
+    Args:
+        stamps_or_result: What the window is to show.
+
+    Returns:
+        A handle, at once. The window responds while no cell of the notebook is running.
     """
     from sprite_gui.app.display import require_display
 

@@ -59,3 +59,8 @@ def test_the_tutorial_runs_with_no_display(tmp_path):
     paper, _, default = map(float, re.findall(r"pixel error (\S+)%", text))
     assert default < paper / 2
     assert float(re.search(r"sums to (\d+)", text)[1]) == pytest.approx(1000, rel=0.01)
+
+
+def test_the_tutorial_imports_public_names_only():
+    code = "\n".join(cell.source for cell in nbformat.read(TUTORIAL, as_version=4).cells if cell.cell_type == "code")
+    assert "import solver" in code and not re.search(r"(from|import) (solver|sprite_gui)\.", code)

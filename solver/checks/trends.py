@@ -101,6 +101,11 @@ def trends(result: Fit) -> list[Trend]:
     Returns:
         A `Trend` for each property, the strongest first. "flux" is always among them, and so are "x" and "y" where
         the stamps have positions. With fewer than eight stars, none is significant.
+
+    Examples:
+        >>> first = solver.trends(solver.reconstruct(solver.load("sample_data/colours.fits")))[0]
+        >>> first.name, first.significant
+        ('colour', True)
     """
     if not isinstance(result, Fit):
         raise InputError("Trends are found in a result; give what reconstruct or open_result returns.")

@@ -47,7 +47,15 @@ RING_CONTRAST = 0.7
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spread:
-    """One-sigma errors: `psf` is a map, for the PSF at its best-fitting place and scale; the rest are as in `Shape`."""
+    """One-sigma errors.
+
+    Attributes:
+        psf: Of each sample, for the PSF at its best-fitting place and scale.
+        e1: Of the ellipticity's first component.
+        e2: Of its second.
+        size: Of the RMS radius, in detector pixels.
+        fwhm: Of the FWHM, in detector pixels.
+    """
 
     psf: Array = field(repr=False)
     e1: float
@@ -58,12 +66,23 @@ class Spread:
     _energy_errors: Array = field(default_factory=lambda: np.full(1, np.nan), repr=False)
 
     def encircled_energy(self, radii: Array | Sequence[float] | float) -> Array:
-        """The error of the PSF's share of light within each radius, in detector pixels; NaN past the nearest edge."""
+        """The error of the share of `psf` within each radius, in detector pixels; NaN past the nearest edge."""
         return np.asarray(np.interp(radii, self._radii, self._energy_errors, left=np.nan, right=np.nan))
 
 
 def uncertainty(result: Fit) -> Spread:
-    """One-sigma errors of a result. For real stars they are errors of the stars' mean PSF."""
+    """One-sigma errors of a result. For real stars they are errors of the stars' mean PSF.
+
+    Args:
+        result: From `reconstruct`, `open_result` or `fixed_at`.
+
+    Returns:
+        The errors of the PSF's samples, its shape and its encircled energy.
+
+    Examples:
+        >>> 0 < solver.uncertainty(result).fwhm < 0.02
+        True
+    """
     return finish(iterate_uncertainty(result))
 
 

@@ -50,7 +50,9 @@ def add_settings(parser: Parser) -> None:
     group = parser.add_argument_group("settings")
     group.add_argument("--preset", choices=PRESETS, help="what the other settings start from")
     # The help of each is its entry in the docstring of Settings.
-    entries = re.findall(r"^ *(\w+): (.*?)(?=^ *\w+: |\Z)", Settings.__doc__ or "", re.MULTILINE | re.DOTALL)
+    entries = re.findall(
+        r"^ *(\w+): (.*?)(?=^ *\w+: |\Z)", (Settings.__doc__ or "").partition("Examples:")[0], re.MULTILINE | re.DOTALL
+    )
     helps = {name: " ".join(text.split()).replace("%", "%%") for name, text in entries}
     for name, default in asdict(Settings()).items():
         form: dict[str, Any] = {"action": argparse.BooleanOptionalAction}

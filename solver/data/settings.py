@@ -71,6 +71,7 @@ class Settings:
         upsampling: Fine samples per detector pixel along each axis (d).
         kappa: Sparsity threshold in units of the noise; higher keeps less detail.
         smoothing: Divides the detail that the learnt prior allows; higher gives less noise and less detail.
+            It runs from 0.01 to 1,000, and acts only on the first guess "prior".
         vary_with: The names of the stars' properties with which the PSF may change, such as flux, x, y or colour.
         dictionary: "starlet" (second generation) or "wavelet79" (undecimated biorthogonal 7/9).
         scales: Number of wavelet detail scales.
@@ -92,6 +93,10 @@ class Settings:
             about the first guess, or "none" to stop at the first guess.
         penalise_coarse: Threshold the coarsest scale too, which keeps noise out of the far wings.
         conserve_flux: Fill the first guess's negative values with light from around them, so that positivity adds none.
+
+    Examples:
+        >>> solver.Settings.paper(kappa=3).recovery
+        'forward_backward'
     """
 
     upsampling: int = 2

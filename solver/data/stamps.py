@@ -37,7 +37,8 @@ class Stamps:
         errors: One-sigma error of each pixel, like `data`.
         names: A label for each stamp.
         positions: (n, 2) place of each star on the detector.
-        properties: Named values, one for each stamp: numbers or text. "chip" names the frame that it was cut from.
+        properties: Named values, one for each stamp, from a mapping or a table: numbers or text. A missing one is
+            NaN or empty, and a time becomes an MJD. "chip" names the frame that a stamp was cut from.
         pixel_scale: Arcseconds per detector pixel.
         sky_axes: (2, 2) arcseconds to the west and to the north, for a step along x and one along y.
         wings: The PSF's far wings, where `load` was asked for them.

@@ -28,14 +28,19 @@ _MEASURES = ("e1", "e2", "size", "fwhm", "fwhm_arcsec", "weight_sigma")
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A map for each chip or exposure, and a sentence for each that gave none."""
+    """The maps of one or more frames.
+
+    Attributes:
+        maps: One for each chip or exposure.
+        failures: A sentence for each that gave none.
+    """
 
     maps: tuple[FieldMap, ...]
     failures: tuple[str, ...] = ()
 
     @property
     def table(self) -> Any:
-        """An astropy table with a row for each node of each map. A flagged node's measures are NaN."""
+        """An astropy table with a row for each node of each map. Lengths are in detector pixels; NaN where flagged."""
         rows = [
             (number, each.name, k, x, y, *_values(node.shape, _MEASURES), node.stars, node.flag, *node_errors(each, k))
             for number, each in enumerate(self.maps)
@@ -67,6 +72,10 @@ class Field:
         """Write polynomial PSFEx models, for SExtractor and GalSim.
 
         The chips of one frame share a file. Maps of several frames go to NAME-map0.psf and so on.
+
+        Args:
+            path: The `.psf` file to write.
+            overwrite: Replace files that exist.
 
         Returns:
             The files that were written.
@@ -125,7 +134,14 @@ def is_field_file(path: str | PathLike[str]) -> bool:
 
 
 def open_field(path: str | PathLike[str]) -> Field:
-    """Restore what `Field.save` wrote. The stars stay in the file until a node's stamps are asked for."""
+    """Restore what `Field.save` wrote, with this release or any earlier one.
+
+    Args:
+        path: The field file. It must stay in place, since a map's stars and model are read when first needed.
+
+    Returns:
+        The maps.
+    """
     file = Path(path).expanduser().absolute()
     with open_fits(file) as opened:
         if opened[0].header.get("SPRITE") != "field":

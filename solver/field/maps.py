@@ -98,7 +98,7 @@ class FieldMap:
 
     @property
     def warnings(self) -> tuple[Doubt, ...]:
-        """Sentences; one that many nodes share is given once."""
+        """Sentences, each with a `kind`; one that many nodes share is given once."""
         found = list(self._outline.warnings)
         if self._outline.is_flat:
             text = "This map predicts left-out stars no better than one constant PSF does; use one PSF for the frame."
@@ -123,6 +123,12 @@ class FieldMap:
     def at(self, position: Sequence[float] | Array) -> Array:
         """The PSF at a (row, column), summing to 1. Beyond the outer nodes it stays as it is there.
 
+        Args:
+            position: On the frame, in pixels from 0.
+
+        Returns:
+            An image on the fine grid, like `Result.psf`.
+
         Raises:
             InputError: Beside a flagged node.
         """
@@ -130,6 +136,9 @@ class FieldMap:
 
     def uncertainty(self, position: Sequence[float] | Array) -> Spread:
         """One-sigma errors of the PSF at a (row, column), and of its shape.
+
+        Args:
+            position: On the frame, in pixels from 0.
 
         Raises:
             InputError: Beside a flagged node, and for a map that was saved in format version 1.

@@ -59,6 +59,14 @@ def map_field(
         progress: Called with the share done, from 0 to 1, whenever it grows.
         position_order: For the output, as in `Field.save`.
         **options: Those of `load`.
+
+    Returns:
+        A map for each frame, and a sentence for each that gave none.
+
+    Examples:
+        >>> chip = solver.map_field("sample_data/frame.fits", grid=(2, 3)).maps[0]
+        >>> len(chip.nodes), round(float(chip.at((120, 300)).sum()), 6)
+        (6, 1.0)
     """
     plan = Plan(Settings() if settings is None else settings, grid, radius)
     if workers is not None and (scheduler is not None or not isinstance(workers, Integral) or workers < 1):

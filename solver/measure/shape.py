@@ -59,6 +59,14 @@ def measure_shape(
         weight_sigma: The sigma of the moments' weight, in detector pixels. By default 2, or two thirds of the FWHM
             if that is more. Give the same value to measures that you compare.
         pixel_scale: Arcseconds per detector pixel.
+
+    Returns:
+        Its ellipticity, size and widths, in detector pixels.
+
+    Examples:
+        >>> y, x = np.mgrid[-20:21, -20:21] / 2
+        >>> round(solver.measure_shape(np.exp(-(x**2 + y**2) / 2), upsampling=2).fwhm, 1)
+        2.4
     """
     for name, value in (("upsampling", upsampling), ("weight_sigma", weight_sigma), ("pixel_scale", pixel_scale)):
         if (value is not None or name == "upsampling") and not (isinstance(value, Real) and 0 < value < math.inf):

@@ -1,4 +1,7 @@
-"""The reweighted sparse recovery: passes of a splitting, with the penalty eased on strong coefficients."""
+"""The reweighted sparse recovery: passes of a splitting, with the penalty eased on strong coefficients.
+
+The reweighting is that of Candes, Wakin and Boyd (2008).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -57,7 +57,10 @@ class Splitting(ABC):
 
 
 class ForwardBackward(Splitting):
-    """The paper's generalized forward-backward, with equal weights for the penalty and the constraint."""
+    """The paper's generalized forward-backward, with equal weights for the penalty and the constraint.
+
+    The splitting is that of Raguet, Fadili and Peyre (2013).
+    """
 
     def __init__(self, dictionary: Dictionary, step_size: float, floor: Array | None) -> None:
         super().__init__(dictionary, step_size, floor)
@@ -89,7 +92,10 @@ class ForwardBackward(Splitting):
 
 
 class PrimalDual(Splitting):
-    """A three-operator primal-dual splitting: one analysis and one adjoint a step, with no inner loop."""
+    """A three-operator primal-dual splitting: one analysis and one adjoint a step, with no inner loop.
+
+    It is of the family that Condat (2013) describes.
+    """
 
     def __init__(self, dictionary: Dictionary, step_size: float, floor: Array | None) -> None:
         super().__init__(dictionary, step_size, floor)
