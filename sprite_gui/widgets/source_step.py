@@ -110,5 +110,5 @@ class SourceStep(QWidget):
         count, rows, columns = state.stamps.data.shape
         facts = [f"{count:,} stamp{'s' * (count != 1)} of {columns} {TIMES} {rows} pixels"]
         if state.stamps.pixel_scale is not None:
-            facts.append(f"{number(state.stamps.pixel_scale)}″ a pixel")
+            facts.append(f"{number(state.stamps.pixel_scale)}″/px")
         self.summary.say(", ".join(facts + ["PSF known"] * (state.stamps.truth is not None)))

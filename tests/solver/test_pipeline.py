@@ -58,6 +58,7 @@ OTHER_VALUES = {name: (value, {}) for name, value in PAPER_PRESET.items()} | {
     "upsampling": (3, {}),
     "kappa": (1, {}),
     "smoothing": (3, {}),
+    "vary_with": (("flux",), {}),
     "dictionary": ("wavelet79", {}),
     "scales": (2, {}),
     "iterations": (2, {}),

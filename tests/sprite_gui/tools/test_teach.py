@@ -253,9 +253,9 @@ def test_the_harder_samples_are_in_the_menu_and_solve_well(user, sample):
     user.wait()
     user.run()
     result = user.state.result
-    assert not result.warnings
+    # The frame's PSF changes across it, so it has no one true PSF.
+    assert [warning.kind for warning in result.warnings] == ["trend"] * (sample == "frame")
     assert np.median(result.chi_squared[result.used]) == pytest.approx(1, abs=0.25)
-    # The frame has no one true PSF.
     assert sample == "frame" or user.state.solution.truth_error < 0.02
 
 

@@ -84,7 +84,7 @@ def test_two_runs_are_compared_and_the_older_restored(user, stars):
     assert 0 < np.abs(user.layers[user.visible[2]].data).max() < 0.05 * first.psf.max()
     newest = [history.table.item(0, column).text() for column in range(7)]
     assert newest[:3] == ["2", "Default, smoothing 1, kappa 1, starlet, upsampling 2", "5"]
-    assert newest[4:] == [f"{second.shape.e1:+.4f}", f"{second.shape.e2:+.4f}", f"{second.shape.fwhm:.4f}"]
+    assert newest[4:] == [f"{second.shape.e1:+.4f}", f"{second.shape.e2:+.4f}", f"{second.shape.fwhm:.3f}"]
     click_cell(user, history.table, 1, 2)
     user.press(history.restore_button)
     user.wait()
