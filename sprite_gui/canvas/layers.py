@@ -78,6 +78,10 @@ class LayerSet:
             layer.contrast_limits = limits
             layer.colormap, layer.gamma = colormap, gamma
         if title is not None and layer.name != title:
+            # napari would number a title that another of these layers still has.
+            for other in self.all():
+                if other.name == title:
+                    other.name = other.metadata[OWNER][1]
             layer.name = title
         layer.metadata[HEADING] = heading or title
         (self.drawn if is_seen else self._unseen).append(key)

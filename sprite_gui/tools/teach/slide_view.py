@@ -105,7 +105,6 @@ class SlideView(View):
         slide = self.slide
         assert slide is not None
         keys = [f"{self.name} {place + 1}" for place in range(len(slide.pictures))]
-        self._free_titles(dict(zip(keys, (picture.title for picture in slide.pictures), strict=True)))
         for name, picture in zip(keys, slide.pictures, strict=True):
             self.layers.image(
                 name,
@@ -123,13 +122,6 @@ class SlideView(View):
         return (
             (1, -1) if self.slide is None else (self.slide.rows, math.ceil(len(self.slide.pictures) / self.slide.rows))
         )
-
-    def _free_titles(self, titles: dict[str, str]) -> None:
-        """napari would number a title that another of these layers still has."""
-        for place in range(len(self.layers.all())):
-            name = f"{self.name} {place + 1}"
-            if (layer := self.layers.get(name)) is not None and layer.name not in (titles.get(name), name):
-                layer.name = name
 
     def _colours(self, picture: Picture) -> dict[str, Any]:
         colormap: Any

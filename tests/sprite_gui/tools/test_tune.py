@@ -94,6 +94,15 @@ def test_two_runs_are_compared_and_the_older_restored(user, stars):
     assert user.bench.canvas.current is history
 
 
+def test_a_run_keeps_its_name_when_it_moves_to_the_older_pane(user, stars):
+    user.open(stars)
+    for kappa in (4, 3, 2):
+        set_kappa(user, kappa)
+        user.run()
+        user.tool("History")
+    assert user.visible[:2] == ["Run 2", "Run 3"]
+
+
 def test_one_click_adds_the_baselines_and_any_two_runs_can_be_ticked(user, stars):
     user.open(stars)
     user.run()
