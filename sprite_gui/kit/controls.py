@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QPainter, QPaintEvent
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QAbstractSlider,
@@ -172,6 +173,15 @@ class Note(QLabel):
             self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         else:
             self.hide()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        room = self.contentsRect()
+        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, room.width())
+        if self._lines == 1 and shown != self.text():
+            # Wrapping would hide the rest with no sign that the tooltip has more.
+            QPainter(self).drawText(room, Qt.AlignmentFlag.AlignTop, shown)
+        else:
+            super().paintEvent(event)
 
     def set_accent(self, colour: str) -> None:
         """Set it off with a coloured bar, or with none."""
