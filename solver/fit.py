@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, with_unit_sum
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.base.release import now, release
@@ -89,8 +89,7 @@ class Fit:
         psf = self.psf + self._variation.change(values)
         for sentence in self._variation.outside(values):
             warnings.warn(sentence, stacklevel=2)
-        psf = np.maximum(psf, 0) if self.settings.positivity else psf
-        return np.asarray(psf / psf.sum())
+        return with_unit_sum(psf, positive=self.settings.positivity)
 
     @property
     def centres(self) -> Array:

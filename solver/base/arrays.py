@@ -29,3 +29,9 @@ def finite_median(values: Array, axis: int = -1) -> Array:
 def mad_sigma(values: Array) -> Array:
     """The Gaussian sigma implied by the median absolute deviation along the last axis, ignoring NaN."""
     return MAD_TO_SIGMA * finite_median(np.abs(values - finite_median(values)[..., None]))
+
+
+def with_unit_sum(image: Array, *, positive: bool) -> Array:
+    """With `positive`, its negative values are set to zero first."""
+    image = np.maximum(image, 0) if positive else image
+    return np.asarray(image / image.sum())

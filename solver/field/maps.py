@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, with_unit_sum
 from solver.base.doubt import OTHER, Doubt
 from solver.base.errors import InputError
 from solver.checks.uncertainty import Spread, spread_from
@@ -175,8 +175,7 @@ class FieldMap:
             )
         else:
             psf = self._model[0] + self._model[1].change({"x": position[1], "y": position[0]})
-        psf = np.maximum(psf, 0) if self.settings.positivity else psf
-        return np.asarray(psf / psf.sum())
+        return with_unit_sum(psf, positive=self.settings.positivity)
 
     def _weights(self, position: Array, degree: int) -> Array:
         from scipy.interpolate import make_interp_spline

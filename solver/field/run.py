@@ -112,13 +112,15 @@ def iterate_maps(
     def arrive(number: int, outcome: FieldMap | str) -> None:
         outcomes[number] = outcome if store is None or isinstance(outcome, str) else store.keep(keys[number], outcome)
 
-    for number, chip in enumerate(chips if store is not None else []):
-        try:
-            keys[number] = hashlib.sha256(f"{version('napari-sprite')} {plan!r} {chip.digest()}".encode()).hexdigest()
-            outcomes[number] = None if store is None else store.find(keys[number])
-        except InputError as error:
-            outcomes[number] = str(error)
-        yield now()
+    if store is not None:
+        for number, chip in enumerate(chips):
+            try:
+                inputs = f"{version('napari-sprite')} {plan!r} {chip.digest()}"
+                keys[number] = hashlib.sha256(inputs.encode()).hexdigest()
+                outcomes[number] = store.find(keys[number])
+            except InputError as error:
+                outcomes[number] = str(error)
+            yield now()
     jobs = {number: partial(_map, chips[number], plan) for number, each in enumerate(outcomes) if each is None}
     if scheduler is None and (workers == 1 or len(jobs) <= 1):
         # A worker would spend seconds on loading the libraries again, and gain nothing.

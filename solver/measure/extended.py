@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, with_unit_sum
 from solver.base.errors import InputError
 from solver.data.wings import Wings
 from solver.measure.profiles import encircled_energy
@@ -40,9 +40,7 @@ def extended(psf: Array, upsampling: int, wings: Wings | None, *, positive: bool
     equations = [[1, -core.sum()], [np.vdot(far, ring), -ring.sum()]]
     scale, level = np.linalg.solve(equations, [np.vdot(near, core), np.vdot(near, ring)])
     share = np.clip((radii - inner - upsampling) / (outer - inner - upsampling), 0, 1) ** 2
-    whole = (1 - share) * (near + level) + share * scale * far
-    whole = np.maximum(whole, 0) if positive else whole
-    return np.asarray(whole / whole.sum())
+    return with_unit_sum((1 - share) * (near + level) + share * scale * far, positive=positive)
 
 
 def fitted_to(image: Array, shape: tuple[int, ...]) -> Array:

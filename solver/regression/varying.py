@@ -163,7 +163,7 @@ class _Fit:
 
 def _gradients(psf: Array, upsampling: int, weight_sigma: float) -> Array:
     """Of the four measures of shape, then of the light within each radius."""
-    radii = np.arange(0, min(psf.shape) // 2 + 1, ENERGY_STEP * upsampling)
+    radii, distances = np.arange(0, min(psf.shape) // 2 + 1, ENERGY_STEP * upsampling), radii_of(psf.shape)
     return np.concatenate(
-        [shape_gradients(psf, upsampling, weight_sigma), [disc(radii_of(psf.shape), radius) for radius in radii]]
+        [shape_gradients(psf, upsampling, weight_sigma), [disc(distances, radius) for radius in radii]]
     )

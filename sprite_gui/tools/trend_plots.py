@@ -10,6 +10,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from solver.checks.trends import Trend
+from solver.data.properties import is_text
 from solver.data.stamps import star_properties
 from solver.fit import of_mean_star
 from sprite_gui.kit.colours import BLUE, GREEN, GREY, ORANGE
@@ -60,7 +61,7 @@ class TrendPlots(PlotRow):
             return
         curve, values = trend._curve, star_properties(result.stamps, result.fluxes)[trend.name]
         along, levels = curve.values, None
-        if values.dtype.kind == "U":
+        if is_text(values):
             levels = [list(enumerate(curve.values.tolist()))]
             values, along = np.searchsorted(curve.values, values), np.arange(len(curve.values))
         # The result may be of an earlier cut, whose stars have other numbers now.

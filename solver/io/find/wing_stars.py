@@ -11,7 +11,7 @@ from solver.io.find.cutting import window
 from solver.io.find.sequence import SATURATED
 from solver.io.find.star_finding import Candidates
 from solver.io.read.frames import Frame
-from solver.measure.extended import radii_of
+from solver.measure.extended import disc, radii_of
 
 CLEAN_STARS, SATURATED_STARS, MOST_PIXELS = 25, 15, 20_000_000
 # A pixel counts as saturated from this share of the frame's ceiling, since detectors bend before they clip.
@@ -78,11 +78,7 @@ def _cut(frame: Frame, number: int, place: Array, is_clean: bool, inner: float, 
     pixel = np.rint(place).astype(int)
     values = window(frame, pixel - reach, 2 * reach + 1, filled=True)[0]
     radii = np.hypot(*(np.indices(values.shape) - (reach + place - pixel)[:, None, None]))
-    core = (
-        np.array([values * (aperture := np.clip(inner + 0.5 - radii, 0, 1)), aperture])[:, aperture > 0]
-        if is_clean
-        else None
-    )
+    core = np.array([values * (aperture := disc(radii, inner)), aperture])[:, aperture > 0] if is_clean else None
     if not is_clean:
         values[ndimage.binary_dilation(_plateau(values), iterations=2)] = np.nan
     noise = float(mad_sigma(np.diff(values, axis=1).ravel())) / np.sqrt(2)
