@@ -26,8 +26,10 @@ class TrendPlots(PlotRow):
     def __init__(self, state: State, viewer: ViewerModel, chosen: Callable[[], Trend | None]) -> None:
         self._chosen = chosen
         tooltip = "Each star's own shape, with the fitted curve. Click a star to select it."
-        self.widths = Plot("FWHM", "", "detector pixels", tooltip)
-        self.stretch = Plot(f"{key(BLUE, '●', 'e1')} &nbsp;{key(ORANGE, '●', 'e2')}", "", "ellipticity", tooltip)
+        self.widths = Plot("FWHM", "property", "detector pixels", tooltip)
+        self.stretch = Plot(
+            f"{key(BLUE, '●', 'e1')} &nbsp;{key(ORANGE, '●', 'e2')}", "property", "ellipticity", tooltip
+        )
         super().__init__(state, viewer, [self.widths, self.stretch], ["selected"])
         self.table = QTableWidget(0, len(COLUMNS))
         self.table.setHorizontalHeaderLabels(COLUMNS)

@@ -88,7 +88,7 @@ class TrendsView(View):
             return "Ranking the stars' properties…"
         if names := [each.name for each in self.trends if each.significant]:
             return f"The PSF changes with <b>{html.escape(', '.join(names))}</b>."
-        return "No property explains how these stars differ. More can be added under Options."
+        return "No property explains how these stars differ. Options adds more."
 
     def _on_ranked(self, found: list[Trend]) -> None:
         self.trends, self._is_ranked, names = found, True, [each.name for each in found]
