@@ -21,7 +21,7 @@ _HOMES = {
     "Trend": "checks.trends",
     "compare": "uses.comparison",
     "iterate": "pipeline",
-    "load": "io.load",
+    "load": "loading",
     "map_field": "field.run",
     "measure_shape": "measure.shape",
     "open_field": "field.file",
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from solver.field.file import open_field as open_field
     from solver.field.maps import FieldMap as FieldMap
     from solver.field.run import map_field as map_field
-    from solver.io.load import load as load
+    from solver.loading import load as load
     from solver.measure.shape import Shape as Shape
     from solver.measure.shape import measure_shape as measure_shape
     from solver.pipeline import iterate as iterate

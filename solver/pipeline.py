@@ -14,8 +14,8 @@ from solver.base.threads import on_one_thread
 from solver.data.estimates import Estimates
 from solver.data.settings import AFTER_THE_FIT, Settings
 from solver.data.stamps import Stamps
-from solver.io.find.detection import measure_stamps
-from solver.io.load import load
+from solver.find.detection import measure_stamps
+from solver.loading import load
 from solver.recover.first_guess import FirstGuess, prepare, with_smoothing
 from solver.recover.quadratic import quadratic_recovery
 from solver.recover.shift_and_add import shift_and_add

@@ -19,7 +19,7 @@ from solver.commands.running import flag
 from solver.data.properties import CHIP
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
-from solver.io.find.matching import with_list_as_properties
+from solver.find.matching import with_list_as_properties
 from solver.io.read.frames import open_frames
 from solver.io.read.options import OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images, saved_stamps

@@ -12,14 +12,14 @@ from solver.base.errors import InputError, option
 from solver.data.properties import CHIP, EXTENSIONS
 from solver.data.stamps import Stamps, subset
 from solver.field.grid import Grid
-from solver.io.find.cutting import cut_frames
-from solver.io.find.matching import Placed, matched_on_frames, tables_on
-from solver.io.find.placing import place_stars
-from solver.io.find.star_finding import find_stars
-from solver.io.load import load
+from solver.find.cutting import cut_frames
+from solver.find.matching import Placed, matched_on_frames, tables_on
+from solver.find.placing import place_stars
+from solver.find.star_finding import find_stars
 from solver.io.read.frames import Frame, open_frames
 from solver.io.read.options import MAP_OPTIONS, LoadOptions
 from solver.io.read.sources import list_sources, read_images
+from solver.loading import load
 
 MAX_STARS = 500
 _HASHED_PIXELS = 1_000_000

@@ -10,7 +10,7 @@ from solver.base.errors import InputError
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
-from solver.io.find.matching import with_list_as_properties
+from solver.find.matching import with_list_as_properties
 from solver.io.read.frames import open_frames
 from solver.io.write.result_file import is_result_file
 from solver.pipeline import quick_estimates

@@ -13,11 +13,11 @@ from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.data.properties import CHIP
 from solver.data.stamps import Stamps
-from solver.io.find.cutting import find_on_each
-from solver.io.find.star_finding import Candidates
-from solver.io.load import cut_from_frames
+from solver.find.cutting import find_on_each
+from solver.find.star_finding import Candidates
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
+from solver.loading import cut_from_frames
 
 MAX_PICTURE_SIDE = 4608
 STRETCH_SAMPLES = 250_000

@@ -9,7 +9,7 @@ from solver.field.chips import StampChip
 from solver.field.file import Field
 from solver.field.grid import Grid, node_flags
 from solver.field.mapping import Plan, map_chip
-from solver.io.find.star_finding import find_stars
+from solver.find.star_finding import find_stars
 from solver.io.read.frames import open_frames
 from solver.measure.compare import aligned_truth, pixel_error
 from solver.simulate import Telescope, simulate_frame

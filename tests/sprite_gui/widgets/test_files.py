@@ -7,7 +7,7 @@ from qtpy.QtCore import QPointF
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 import solver
-from solver.io.find import detection, star_finding
+from solver.find import detection, star_finding
 from sprite_gui.saving import EXPORTS
 from tests.solver.io import scenes
 

@@ -89,7 +89,7 @@ def test_nothing_is_unpickled(name, save, tmp_path):
 
 
 CAPPED = """
-import resource, sys, solver.io.load, tifffile
+import resource, sys, solver.loading, tifffile
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)
 for path in sys.argv[1:]:

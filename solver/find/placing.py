@@ -11,8 +11,8 @@ from solver.base.arrays import Array
 from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.quiet import quietly_alone
+from solver.find.cutting import on_frame
 from solver.io.files.fits_file import keyword
-from solver.io.find.cutting import on_frame
 from solver.io.read.columns import table_properties
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions

@@ -11,7 +11,7 @@ from solver.base.arrays import Array
 from solver.base.errors import InputError, option
 from solver.data.properties import CHIP, is_text
 from solver.data.stamps import Stamps
-from solver.io.find.placing import as_list, places_on
+from solver.find.placing import as_list, places_on
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
 from solver.io.read.star_lists import StarList

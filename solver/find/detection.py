@@ -7,7 +7,7 @@ import sep
 from scipy import ndimage
 
 from solver.base.arrays import Array
-from solver.io.find.photometry import COLUMNS, measure_sources
+from solver.find.photometry import COLUMNS, measure_sources
 from solver.io.read.images import Image
 from solver.stars.centroids import FWHM_PER_SIGMA
 

@@ -15,8 +15,8 @@ from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.data.stamps import Stamps
 from solver.data.wings import Wings
-from solver.io.find.star_finding import Candidates
-from solver.io.find.wing_stars import WingStar, bright_stars
+from solver.find.star_finding import Candidates
+from solver.find.wing_stars import WingStar, bright_stars
 from solver.io.read.frames import Frame
 from solver.measure.extended import INNER_SHARE, disc, radii_of
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.data.stamps import Stamps
-from solver.io.find.assemble import Cutouts
+from solver.find.assemble import Cutouts
 
 # What stands for a value that the user did not give.
 _NOT_GIVEN: dict[str, Any] = {"centres": (np.nan, np.nan), "fluxes": np.nan, "noise": np.nan, "weights": 1.0}

@@ -11,9 +11,9 @@ from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
 from solver.data.properties import CHIP, EXTENSIONS, checked_properties
 from solver.data.stamps import Stamps
-from solver.io.find.assemble import Cutouts, stack
-from solver.io.find.detection import measure_stamps, without_blank_areas
-from solver.io.find.star_finding import MAX_STARS, Candidates, find_stars, stamp_size
+from solver.find.assemble import Cutouts, stack
+from solver.find.detection import measure_stamps, without_blank_areas
+from solver.find.star_finding import MAX_STARS, Candidates, find_stars, stamp_size
 from solver.io.read.frames import Frame
 from solver.stars.pixels import fill_gaps
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import solver
-from solver.io.find.cutting import cut_frames
-from solver.io.find.star_finding import find_stars
+from solver.find.cutting import cut_frames
+from solver.find.star_finding import find_stars
 from solver.io.read.frames import open_frames
 from solver.simulate import Telescope
 from solver.simulate.frame import simulate_frame

@@ -12,13 +12,13 @@ from solver.base.errors import InputError, option
 from solver.base.limits import MAX_PIXELS, check_stack_size
 from solver.data.properties import checked_properties
 from solver.data.stamps import Stamps, subset
-from solver.io.find.assemble import Cutouts, stack
-from solver.io.find.cutting import cut_found_stars, cut_frames, find_on_each
-from solver.io.find.far_wings import with_wings
-from solver.io.find.matching import matched_on_frames, matched_to_stamps, tables_on
-from solver.io.find.placing import place_stars, stamp_positions
-from solver.io.find.saved_edits import with_saved_edits
-from solver.io.find.star_finding import Candidates, not_stars
+from solver.find.assemble import Cutouts, stack
+from solver.find.cutting import cut_found_stars, cut_frames, find_on_each
+from solver.find.far_wings import with_wings
+from solver.find.matching import matched_on_frames, matched_to_stamps, tables_on
+from solver.find.placing import place_stars, stamp_positions
+from solver.find.saved_edits import with_saved_edits
+from solver.find.star_finding import Candidates, not_stars
 from solver.io.read.frames import Frame, as_frames
 from solver.io.read.images import Image
 from solver.io.read.options import MAP_OPTIONS, OPTIONS, LoadOptions

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from solver.base.arrays import Array, mad_sigma
 from solver.base.doubt import Doubt
+from solver.find import sequence
+from solver.find.detection import detect, measure_stamps
+from solver.find.sequence import ENOUGH, reject, stellar_sequence
 from solver.io.files.fits_file import keyword
-from solver.io.find import sequence
-from solver.io.find.detection import detect, measure_stamps
-from solver.io.find.sequence import ENOUGH, reject, stellar_sequence
 from solver.io.read.frames import Frame
 
 MAX_STARS = 200

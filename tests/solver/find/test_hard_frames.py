@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import solver
-from solver.io.find.star_finding import find_stars
+from solver.find.star_finding import find_stars
 from solver.io.read.frames import open_frames
 from solver.simulate import Telescope, simulate_frame
 from solver.simulate.hard_frames import hard_frame

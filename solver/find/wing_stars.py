@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from solver.base.arrays import Array, mad_sigma
-from solver.io.find.cutting import window
-from solver.io.find.sequence import SATURATED
-from solver.io.find.star_finding import Candidates
+from solver.find.cutting import window
+from solver.find.sequence import SATURATED
+from solver.find.star_finding import Candidates
 from solver.io.read.frames import Frame
 from solver.measure.extended import disc, radii_of
 
