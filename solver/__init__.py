@@ -18,7 +18,7 @@ _HOMES = {
     "Spread": "checks.uncertainty",
     "Stamps": "data.stamps",
     "Step": "step",
-    "Trend": "checks.trends",
+    "Trend": "variation.trends",
     "compare": "uses.comparison",
     "iterate": "pipeline",
     "load": "loading",
@@ -27,7 +27,7 @@ _HOMES = {
     "open_field": "field.file",
     "open_result": "result",
     "reconstruct": "pipeline",
-    "trends": "checks.trends",
+    "trends": "variation.trends",
     "uncertainty": "checks.uncertainty",
 }
 __all__ = list(_HOMES)
@@ -35,8 +35,6 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from solver.base.ambiguity import AmbiguousInput as AmbiguousInput
     from solver.base.errors import InputError as InputError
-    from solver.checks.trends import Trend as Trend
-    from solver.checks.trends import trends as trends
     from solver.checks.uncertainty import Spread as Spread
     from solver.checks.uncertainty import uncertainty as uncertainty
     from solver.data.estimates import PixelFlag as PixelFlag
@@ -57,6 +55,8 @@ if TYPE_CHECKING:
     from solver.uses.comparison import Comparison as Comparison
     from solver.uses.comparison import compare as compare
     from solver.uses.kernels import Kernel as Kernel
+    from solver.variation.trends import Trend as Trend
+    from solver.variation.trends import trends as trends
 else:
 
     def __getattr__(name: str) -> Any:

@@ -9,13 +9,13 @@ from scipy import fft, special
 from solver.base.arrays import Array
 from solver.base.doubt import Doubt
 from solver.checks.misfit import misfit_doubts
-from solver.checks.trends import trend_doubts
 from solver.fit import Fit
-from solver.regression.varying import variation_doubts
 from solver.stars.initial import EXCLUDED
 from solver.stars.shared import MOST_STARS, share_phases
 from solver.stars.sky import sky_levels
 from solver.stars.stars import Stars
+from solver.variation.trends import trend_doubts
+from solver.variation.varying import variation_doubts
 
 # Stars are not aliased while less than this share of the PSF's root sum of squares lies past 0.4 cycles a pixel.
 WELL_SAMPLED = 0.05

@@ -9,8 +9,8 @@ from solver.data.estimates import PixelFlag
 from solver.fit import Fit, of_mean_star
 from solver.measure.moments import weighted_sums
 from solver.operators.sampling import Sampling
-from solver.regression.equations import with_whole_cores
-from solver.regression.modes import dilated
+from solver.variation.equations import with_whole_cores
+from solver.variation.modes import dilated
 
 _STAMPS_AT_ONCE = 256
 

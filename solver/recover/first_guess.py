@@ -12,9 +12,9 @@ from solver.fit import PsfModel
 from solver.operators.dictionaries import make_dictionary
 from solver.prior.adaptive import adaptive_fit
 from solver.recover.shift_and_add import denoise, median_stack, shift_and_add
-from solver.regression.varying import varying_fit
 from solver.stars.data_term import DataTerm
 from solver.stars.stars import Stars
+from solver.variation.varying import varying_fit
 
 DENOISING_SCALES = 4
 

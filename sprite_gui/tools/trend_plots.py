@@ -9,10 +9,10 @@ from napari.components import ViewerModel
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from solver.checks.trends import Trend
 from solver.data.properties import is_text
 from solver.data.stamps import star_properties
 from solver.fit import of_mean_star
+from solver.variation.trends import Trend
 from sprite_gui.kit.colours import BLUE, GREEN, GREY, ORANGE
 from sprite_gui.kit.controls import compact_table, plain_tooltip
 from sprite_gui.kit.text import with_error

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import Slider
 
-from solver.checks.trends import Trend, properties_to_model, trends
 from solver.data.properties import property_text
 from solver.fit import of_mean_star
+from solver.variation.trends import Trend, properties_to_model, trends
 from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours

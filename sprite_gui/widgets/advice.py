@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from solver.base.doubt import Doubt
 from solver.base.limits import MAX_SIDE
 from solver.checks.misfit import remedy
-from solver.checks.trends import properties_to_model, trends
 from solver.data.settings import RANGES
+from solver.variation.trends import properties_to_model, trends
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.session.controller import Controller
 

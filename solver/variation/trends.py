@@ -21,10 +21,10 @@ from solver.data.stamps import star_properties
 from solver.data.terms import STARS_FOR_EACH_TERM, Axis
 from solver.fit import Fit, of_mean_star
 from solver.measure.gradients import shape_gradients
-from solver.regression.equations import best_stars, normal_equations, own_scatter, with_whole_cores
-from solver.regression.modes import optical_modes
-from solver.regression.varying import FEWEST_STARS
 from solver.stars.registration import Template
+from solver.variation.equations import best_stars, normal_equations, own_scatter, with_whole_cores
+from solver.variation.modes import optical_modes
+from solver.variation.varying import FEWEST_STARS
 
 DEGREES = (1, 2, 4, 8)
 # The chance that alike stars show any trend, over all the properties, modes and degrees that are tried.

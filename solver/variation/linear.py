@@ -16,8 +16,8 @@ from solver.base.tasks import Task
 from solver.data.terms import Terms
 from solver.operators.conjugate import conjugate_gradients
 from solver.prior.core_model import spd_inverse
-from solver.regression.equations import NormalEquations, own_scatter
-from solver.regression.modes import OPTICAL_MODES
+from solver.variation.equations import NormalEquations, own_scatter
+from solver.variation.modes import OPTICAL_MODES
 
 KERNEL_BANDS, LOWER_PATTERNS = (12, 36), 6
 LEARNING_STEPS, MOST_STEPS, TOLERANCE = 15, 60, 0.3

@@ -20,11 +20,11 @@ from solver.measure.shape import measure_shape
 from solver.operators.sampling import Sampling
 from solver.prior.adaptive import adaptive_fit
 from solver.prior.model import AdaptiveFit
-from solver.regression.equations import best_stars, normal_equations, with_whole_cores
-from solver.regression.linear import Regression
-from solver.regression.modes import change_modes
 from solver.stars.registration import KERNEL_RADIUS, Template
 from solver.stars.vetting import DAMAGED
+from solver.variation.equations import best_stars, normal_equations, with_whole_cores
+from solver.variation.linear import Regression
+from solver.variation.modes import change_modes
 
 FEWEST_STARS, MOST_TERMS = 8, 100
 # The mean PSF is fitted again until the stars' own PSFs move by less than this fraction.
