@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 # Each name is imported on first use, since SciPy, astropy and numba take over a second to load.
 _HOMES = {
     "AmbiguousInput": "base.ambiguity",
-    "Comparison": "uses.comparison",
+    "Comparison": "analysis.comparison",
     "Field": "field.file",
     "FieldMap": "field.maps",
     "InputError": "base.errors",
-    "Kernel": "uses.kernels",
+    "Kernel": "analysis.kernels",
     "PixelFlag": "data.estimates",
     "Result": "result",
     "Settings": "data.settings",
@@ -19,7 +19,7 @@ _HOMES = {
     "Stamps": "data.stamps",
     "Step": "step",
     "Trend": "variation.trends",
-    "compare": "uses.comparison",
+    "compare": "analysis.comparison",
     "iterate": "pipeline",
     "load": "loading",
     "map_field": "field.run",
@@ -33,6 +33,9 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from solver.analysis.comparison import Comparison as Comparison
+    from solver.analysis.comparison import compare as compare
+    from solver.analysis.kernels import Kernel as Kernel
     from solver.base.ambiguity import AmbiguousInput as AmbiguousInput
     from solver.base.errors import InputError as InputError
     from solver.checks.uncertainty import Spread as Spread
@@ -52,9 +55,6 @@ if TYPE_CHECKING:
     from solver.result import Result as Result
     from solver.result import open_result as open_result
     from solver.step import Step as Step
-    from solver.uses.comparison import Comparison as Comparison
-    from solver.uses.comparison import compare as compare
-    from solver.uses.kernels import Kernel as Kernel
     from solver.variation.trends import Trend as Trend
     from solver.variation.trends import trends as trends
 else:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from solver.checks import apertures
+from solver.analysis import apertures, kernels
+from solver.analysis.kernels import Kernel
 from solver.checks.uncertainty import Spread
 from solver.fit import Fit
 from solver.io.write import exports, psfex, result_file
 from solver.recover.first_guess import FirstGuess
-from solver.uses import kernels
-from solver.uses.kernels import Kernel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

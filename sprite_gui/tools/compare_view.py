@@ -10,12 +10,12 @@ from magicgui.widgets import ComboBox, FloatSpinBox
 from qtpy.QtWidgets import QFileDialog
 
 import solver
+from solver.analysis.comparison import Comparison
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.quiet import quietly
 from solver.checks.uncertainty import Spread
 from solver.measure.profiles import encircled_energy
 from solver.result import Result
-from solver.uses.comparison import Comparison
 from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from solver.analysis.apertures import aperture_table
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.base.recipes import RECIPES
-from solver.checks.apertures import aperture_table
 from solver.checks.uncertainty import Spread
 from solver.data.properties import is_text
 from solver.fit import Fit

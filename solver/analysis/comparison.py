@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
+from solver.analysis.references import common_part, on_grid_of
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.checks.uncertainty import MEASURES, Spread, uncertainty
@@ -20,7 +21,6 @@ from solver.measure.compare import aligned_truth, pixel_error
 from solver.measure.extended import fitted_to, light_within
 from solver.measure.interpolation import resample
 from solver.measure.shape import measure_shape
-from solver.uses.references import common_part, on_grid_of
 
 RADII = (1, 2, 3, 5, 10, 20)
 

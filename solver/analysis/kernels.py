@@ -8,6 +8,7 @@ import numpy as np
 from astropy.io import fits
 from scipy import fft
 
+from solver.analysis.references import on_grid_of
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.fit import Fit
@@ -16,7 +17,6 @@ from solver.measure.compare import pixel_error
 from solver.measure.extended import fitted_to
 from solver.measure.fwhm import find_core
 from solver.measure.interpolation import finite_image, resample
-from solver.uses.references import on_grid_of
 
 REGULARISATIONS = 10.0 ** np.arange(-2, -10, -1)
 # The smoothest kernel is taken whose residual is below the first of these, or within the second of the best.
