@@ -9,10 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from solver.base.arrays import Array, with_unit_sum
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.base.release import now, release
 from solver.base.tasks import Task
+from solver.base.warning import WarningText
 from solver.data.estimates import Estimates, PixelFlag
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -59,7 +59,7 @@ class Fit:
     residuals: Array = field(repr=False)
     costs: Array = field(repr=False)
     converged: bool
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[WarningText, ...]
     release: str = field(default_factory=release, repr=False)
     date: str = field(default_factory=now, repr=False)
     # It is not saved, and a stack of stamps has none.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.limits import MAX_PIXELS, check_stack_size
+from solver.base.warning import WarningText
 from solver.data.properties import checked_properties
 from solver.data.stamps import Stamps, subset
 from solver.find.assemble import Cutouts, stack
@@ -146,7 +146,7 @@ def _from_stamps(images: list[Image], options: LoadOptions) -> Stamps:
             f"The catalogue holds more than stars, so {len(others)} of its {len(stamps)} stamps are left out; "
             "set the option kind to stamps to use them all."
         )
-        return replace(stamps, exclude=others, warnings=(*stamps.warnings, Doubt(note, "not_all_stars")))
+        return replace(stamps, exclude=others, warnings=(*stamps.warnings, WarningText(note, "not_all_stars")))
     return stamps
 
 

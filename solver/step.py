@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
-from solver.checks.doubts import doubts
+from solver.checks.verdict import all_warnings
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -75,7 +75,7 @@ class Step:
         )
         before = self._image if self._start is None else self._start.image
         added_light = float(self._allowed(self._image).sum() / before.sum() - 1) if before.sum() > 0 else 0.0
-        found = doubts(result, finished=self.stage == "done", added_light=added_light)
+        found = all_warnings(result, finished=self.stage == "done", added_light=added_light)
         return replace(result, warnings=stamps.warnings + found)
 
     def _allowed(self, image: Array) -> Array:

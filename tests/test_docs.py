@@ -69,7 +69,7 @@ def test_every_warning_and_every_public_name_has_its_entry():
     kinds = {
         call.args[1].value
         for call in calls
-        if getattr(call.func, "id", "") == "Doubt" and isinstance(call.args[-1], ast.Constant)
+        if getattr(call.func, "id", "") == "WarningText" and isinstance(call.args[-1], ast.Constant)
     }
     warnings, reference = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("warnings.md", "python.md"))
     assert len(kinds) > 30 and kinds | {"other"} == set(re.findall(r"^\| `(\w+)` \|", warnings, re.MULTILINE))

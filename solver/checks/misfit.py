@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
+from solver.base.warning import WarningText
 from solver.checks.residuals import median_chi_squared
 from solver.data.estimates import PixelFlag
 from solver.data.settings import PAPER_PRESET, Settings
@@ -21,13 +21,13 @@ HIGH_CHI_SQUARED, LOW_CHI_SQUARED = 2.0, 0.3
 MOST_STARS = 400
 
 
-def misfit_doubts(result: Fit, best: Stars, *, is_aliased: bool) -> Iterator[Doubt]:
+def misfit_warnings(result: Fit, best: Stars, *, is_aliased: bool) -> Iterator[WarningText]:
     """At most one warning, since each cause would also look like those after it."""
     residuals = np.where(np.isnan(best.light), np.nan, result.residuals[best.indices])
     chi_squared = median_chi_squared(result)
     has_errors = result.stamps.errors is not None or result.stamps.noise is not None
     if (shared := shared_misfit(best, residuals)) > POOR_FIT:
-        yield Doubt(
+        yield WarningText(
             f"The fit is poor: the stars share a residual of {shared:.0%} of the PSF, which is wrong by about that "
             f"much; {remedy(result.settings, is_aliased)[0]}.",
             "poor_fit",
@@ -36,18 +36,18 @@ def misfit_doubts(result: Fit, best: Stars, *, is_aliased: bool) -> Iterator[Dou
         # One star cannot tell its own photon noise from detail that the PSF lacks.
         if (left := _excess(result, 0.0)) > POOR_FIT:
             text = f"The PSF differs from its one star by {left:.0%}, which may be noise or detail; add stars to tell."
-            yield Doubt(text, "lone_star")
+            yield WarningText(text, "lone_star")
     elif (unlike := _excess(result, 0.0 if result._model is None else result._model.photon)) > UNLIKE_STARS:
-        yield Doubt(
+        yield WarningText(
             f"A quarter of the stars differ from this PSF by {unlike:.0%} or more in their cores, whatever chi-squared "
             "says; use one exposure and a smaller part of the field.",
             "unlike_stars",
         )
     elif has_errors and chi_squared < LOW_CHI_SQUARED:
         text = f"Chi-squared for each pixel is only {chi_squared:.2f}, so the given errors are too large"
-        yield Doubt(f"{text}; check their unit.", "errors_too_large")
+        yield WarningText(f"{text}; check their unit.", "errors_too_large")
     elif has_errors and chi_squared > HIGH_CHI_SQUARED:
-        yield Doubt(
+        yield WarningText(
             f"Chi-squared for each pixel is {chi_squared:.1f}, so the given errors leave out some noise, such as that "
             "of faint neighbours, and the error bars may be short; check their unit, or do without them.",
             "errors_too_small",

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import solver
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.base.quiet import quietly
+from solver.base.warning import WarningText
 from solver.commands.edit_flags import add_edits, edited
 from solver.commands.export_table import EXPORTS, Export
 from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> int:
     result = solver.reconstruct(edited(solver.load(parsed.files, **load_options_from(parsed)), parsed), settings)
     with quietly() as outside:
         result = result.fixed_at(**{name: _value(result, name, text) for name, text in parsed.at or ()})
-    result = replace(result, warnings=(*result.warnings, *(Doubt(each, "outside_range") for each in outside)))
+    result = replace(result, warnings=(*result.warnings, *(WarningText(each, "outside_range") for each in outside)))
     trends = trend_lines(result) if parsed.trends else []
     # Files first: a closed pipe must not cost the result.
     for path, export in writers:

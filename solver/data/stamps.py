@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array, read_only
-from solver.base.doubt import Doubt, as_doubts
 from solver.base.errors import InputError
 from solver.base.limits import check_stack_size
+from solver.base.warning import WarningText, as_warnings
 from solver.data.properties import EXTENSIONS, FLUX, PLACE, checked_properties
 from solver.data.wings import Wings
 
@@ -44,7 +44,7 @@ class Stamps:
         wings: The PSF's far wings, where `load` was asked for them.
         sources: The files that they were read from.
         truth: The true PSF, for simulated data.
-        warnings: Doubts raised while reading; they travel on to the result.
+        warnings: Warnings raised while reading; they travel on to the result.
         centres: (n, 2) star centres within their stamps, held fixed. NaN leaves one to be estimated.
         fluxes: (n,) fluxes, held fixed relative to each other. NaN leaves one to be estimated.
         noise: (n,) background sigmas. NaN leaves one to be estimated.
@@ -74,7 +74,7 @@ class Stamps:
     wings: Wings | None = field(default=None, repr=False)
     sources: tuple[str, ...] = field(default=(), repr=False)
     truth: Truth | None = field(default=None, repr=False)
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[WarningText, ...] = ()
     centres: Array | None = field(default=None, repr=False)
     fluxes: Array | None = field(default=None, repr=False)
     noise: Array | None = field(default=None, repr=False)
@@ -87,7 +87,7 @@ class Stamps:
     def __post_init__(self) -> None:
         data = _clean_stack(self.data)
         count = len(data)
-        values: dict[str, Any] = {"data": data, "warnings": as_doubts(self.warnings)}
+        values: dict[str, Any] = {"data": data, "warnings": as_warnings(self.warnings)}
         values["properties"] = checked_properties(self.properties, count)
         shapes = {"errors": data.shape, "positions": (count, 2), "centres": (count, 2), "sky_axes": (2, 2)}
         for name in ("errors", "positions", "centres", "fluxes", "noise", "weights", "sky_axes"):

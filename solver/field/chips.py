@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
+from solver.base.warning import WarningText
 from solver.data.properties import CHIP, EXTENSIONS
 from solver.data.stamps import Stamps, subset
 from solver.field.grid import Grid
@@ -33,7 +33,7 @@ class FrameChip:
     positions: Array | None = None
     size: int | None = None
     max_stars: int | None = None
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[WarningText, ...] = ()
     tables: tuple[Placed, ...] = ()
 
     @property

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array, with_unit_sum
-from solver.base.doubt import OTHER, Doubt
 from solver.base.errors import InputError
+from solver.base.warning import OTHER, WarningText
 from solver.checks.uncertainty import Spread, spread_from
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -34,7 +34,7 @@ class Node:
     shape: Shape | None = None
     stars: int = 0
     flag: str = ""
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[WarningText, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Outline:
     radius: float
     score: float
     left_out: Array
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[WarningText, ...]
     place: tuple[int, int]
 
     @property
@@ -97,15 +97,15 @@ class FieldMap:
         return self._outline.left_out
 
     @property
-    def warnings(self) -> tuple[Doubt, ...]:
+    def warnings(self) -> tuple[WarningText, ...]:
         """Sentences, each with a `kind`; one that many nodes share is given once."""
         found = list(self._outline.warnings)
         if self._outline.is_flat:
             text = "This map predicts left-out stars no better than one constant PSF does; use one PSF for the frame."
-            found.append(Doubt(text, "flat_field"))
+            found.append(WarningText(text, "flat_field"))
         if flagged := [k for k, node in enumerate(self.nodes) if node.flag]:
             found.append(
-                Doubt(
+                WarningText(
                     f"There is no PSF at {_listed(flagged)} ({self.nodes[flagged[0]].flag}); photutils gets "
                     "the nearest node's PSF there, which is only a guess.",
                     "flagged_nodes",
@@ -116,7 +116,7 @@ class FieldMap:
             for warning in node.warnings:
                 alike[warning if warning.kind == OTHER else warning.kind].append((k, warning))
         found += [
-            Doubt(f"At {_listed([k for k, _ in each])}: {each[0][1]}", each[0][1].kind) for each in alike.values()
+            WarningText(f"At {_listed([k for k, _ in each])}: {each[0][1]}", each[0][1].kind) for each in alike.values()
         ]
         return tuple(found)
 

@@ -11,8 +11,8 @@ import numpy as np
 from astropy.io import fits
 
 from solver.base.arrays import Array, read_only
-from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.base.errors import InputError
+from solver.base.warning import warnings_from_notes, warnings_to_notes
 from solver.field.grid import Grid
 from solver.field.maps import FieldMap, Node, Outline
 from solver.field.survey import LocalSurvey, Survey
@@ -28,7 +28,7 @@ def map_hdus(one: FieldMap, number: int) -> list[Any]:
     survey, outline = one._survey(), one._outline
     nodes = [
         {"shape": node.shape and asdict(node.shape), "stars": node.stars, "flag": node.flag}
-        | doubts_to_notes(node.warnings)
+        | warnings_to_notes(node.warnings)
         for node in one.nodes
     ]
     images = {"PSFS": one._cube(), "STAMPS": survey.stamps.data, "FLUXES": survey.fluxes}
@@ -40,7 +40,7 @@ def map_hdus(one: FieldMap, number: int) -> list[Any]:
     hdus = [
         json_hdu("MAP_NOTES", {"settings": asdict(one.settings), "nodes": nodes}),
         json_hdu(
-            "OUTLINE", asdict(outline) | {"left_out": outline.left_out.tolist()} | doubts_to_notes(outline.warnings)
+            "OUTLINE", asdict(outline) | {"left_out": outline.left_out.tolist()} | warnings_to_notes(outline.warnings)
         ),
         *(fits.ImageHDU(values, name=name) for name, values in images.items()),
         *stamp_extensions(survey.stamps),
@@ -69,7 +69,7 @@ def map_from(hdus: Mapping[str, Any], path: Path, number: int) -> FieldMap:
         # Version 1 scored several radii, and used the best.
         score=float(notes["score"] if "score" in notes else min(score for _, score in notes["scores"])),
         left_out=read_only(np.array(notes["left_out"], float).reshape(-1, 4)),
-        warnings=doubts_from_notes(notes),
+        warnings=warnings_from_notes(notes),
         place=tuple(notes.get("place", (1, 1))),
     )
     if not len(own["nodes"]) == len(psfs) == np.prod(outline.grid.shape):
@@ -82,7 +82,7 @@ def _node_from(notes: Mapping[str, Any], psf: Array) -> Node:
     if notes["flag"]:
         return Node(flag=str(notes["flag"]))
     shape = Shape(*(notes["shape"][each.name] for each in fields(Shape)))
-    return Node(read_only(psf), shape, int(notes["stars"]), warnings=doubts_from_notes(notes))
+    return Node(read_only(psf), shape, int(notes["stars"]), warnings=warnings_from_notes(notes))
 
 
 def _read_survey(path: Path, number: int, expected: Array) -> Survey | LocalSurvey:

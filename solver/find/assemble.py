@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.base.arrays import Array, mad_sigma
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
+from solver.base.warning import WarningText
 from solver.data.properties import checked_properties, joined_properties
 from solver.data.stamps import Stamps
 from solver.io.read.images import Image
@@ -29,7 +29,7 @@ class Cutouts:
     properties: Mapping[str, Array]
 
 
-def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
+def stack(groups: Sequence[Cutouts], warnings: Sequence[WarningText] = ()) -> Stamps:
     """One stack. Smaller stamps are centred in the largest size and padded with NaN."""
     rows, columns = (max(group.data.shape[axis] for group in groups) for axis in (1, 2))
     check_stack_size(sum(len(group.data) for group in groups), rows, columns)
@@ -48,7 +48,7 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
         data[np.isnan(errors)] = np.nan
         if any(each is None for each in maps):
             notes.append(
-                Doubt(
+                WarningText(
                     "Only some of the images have errors, so all errors are estimated from the data.", "errors_unused"
                 )
             )
@@ -69,9 +69,9 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[Doubt] = ()) -> Stamps:
     )
 
 
-def _once_a_kind(doubts: Iterable[Doubt]) -> list[Doubt]:
+def _once_a_kind(doubts: Iterable[WarningText]) -> list[WarningText]:
     """What holds for many files is said of the first."""
-    first: dict[str, Doubt] = {}
+    first: dict[str, WarningText] = {}
     for doubt in doubts:
         first.setdefault(doubt.kind, doubt)
     return list(first.values())
@@ -82,7 +82,7 @@ def _padded(values: Array, rows: int, columns: int) -> Array:
     return np.pad(values, [(n // 2, n - n // 2) for n in extra], constant_values=np.nan) if any(extra) else values
 
 
-def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[Doubt]) -> None:
+def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[WarningText]) -> None:
     if not any(group.image.maps for group in groups):
         return
     advice = "a mask is bad where it is not zero and a weight where it is, and the bad flags are set by"
@@ -90,13 +90,15 @@ def _check_masks(data: Array, groups: Sequence[Cutouts], notes: list[Doubt]) -> 
         raise InputError(f"Every pixel of {groups[0].image.name} is masked; {advice} {option('bad_flags')}.")
     row, column = data.shape[1] // 2, data.shape[2] // 2
     if not groups[0].image.colour_sites and np.isnan(data[:, row - 1 : row + 2, column - 1 : column + 2]).mean() > 0.5:
-        notes.append(Doubt(f"Most star cores are masked; {advice} the option bad_flags.", "cores_masked"))
+        notes.append(WarningText(f"Most star cores are masked; {advice} the option bad_flags.", "cores_masked"))
 
 
-def _usable_errors(group: Cutouts, notes: list[Doubt]) -> Array | None:
+def _usable_errors(group: Cutouts, notes: list[WarningText]) -> Array | None:
     if group.errors is not None and np.isnan(group.errors).all() and not np.isnan(group.data).all():
         notes.append(
-            Doubt("An error map holds no positive values, so the errors are estimated from the data.", "errors_unused")
+            WarningText(
+                "An error map holds no positive values, so the errors are estimated from the data.", "errors_unused"
+            )
         )
         return None
     return group.errors
@@ -114,14 +116,14 @@ def _calibrated(data: Array, errors: Array) -> Array | None:
     return None if good.min() == good.max() else errors * factor
 
 
-def _common_scale(groups: Sequence[Cutouts], notes: list[Doubt]) -> float | None:
+def _common_scale(groups: Sequence[Cutouts], notes: list[WarningText]) -> float | None:
     sample = groups[:: -(-len(groups) // _SCALES_COMPARED)]  # a WCS takes milliseconds to parse
     scales = [scale for group in sample if (scale := group.image.pixel_scale) is not None]
     if not scales:
         return None
     if max(scales) > 1.05 * min(scales):
         notes.append(
-            Doubt(
+            WarningText(
                 f"The pixel scales run from {min(scales):.3g} to {max(scales):.3g} arcseconds, so these stars may not "
                 "share a PSF; solve each detector on its own.",
                 "mixed_scales",

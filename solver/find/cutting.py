@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from solver.base.arrays import Array, finite_median, mad_sigma
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
+from solver.base.warning import WarningText
 from solver.data.properties import CHIP, EXTENSIONS, checked_properties
 from solver.data.stamps import Stamps
 from solver.find.assemble import Cutouts, stack
@@ -39,14 +39,14 @@ def cut_found_stars(frames: Sequence[Frame], found: Sequence[Candidates]) -> Sta
             f"or set {option('kind')} to stamps if this is one star."
         )
     empty = [frame.name for frame, stars in zip(frames, found, strict=True) if not stars.accepted.any()]
-    notes = [Doubt(f"No usable star was found in {', '.join(empty)}.", "no_stars")] if empty else []
+    notes = [WarningText(f"No usable star was found in {', '.join(empty)}.", "no_stars")] if empty else []
     if all(stars.warnings for stars in found if stars.accepted.any()):
         notes += [warning for stars in found for warning in stars.warnings][:1]
     return cut_frames(frames, [stars.positions[stars.accepted] for stars in found], sizes[len(sizes) // 2], notes)
 
 
 def cut_frames(
-    frames: Sequence[Frame], positions: Sequence[Array], size: int | None, warnings: Sequence[Doubt] = ()
+    frames: Sequence[Frame], positions: Sequence[Array], size: int | None, warnings: Sequence[WarningText] = ()
 ) -> Stamps:
     """Stamps about the pixels nearest to (n, 2) positions on each frame, less the sky around each.
 

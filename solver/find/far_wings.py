@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from solver.base.arrays import Array, mad_sigma
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
+from solver.base.warning import WarningText
 from solver.data.stamps import Stamps
 from solver.data.wings import Wings
 from solver.find.star_finding import Candidates
@@ -51,7 +51,9 @@ def with_wings(stamps: Stamps, frames: Sequence[Frame], found: Sequence[Candidat
         f"The far wings leave {doubt:.1%} of the light in doubt; use a smaller radius, or a frame with brighter stars."
     )
     return replace(
-        stamps, wings=wings, warnings=(*stamps.warnings, *[Doubt(text, "faint_wings")] * bool(doubt > DOUBTFUL_LIGHT))
+        stamps,
+        wings=wings,
+        warnings=(*stamps.warnings, *[WarningText(text, "faint_wings")] * bool(doubt > DOUBTFUL_LIGHT)),
     )
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
 from solver.base.quiet import quietly_alone
+from solver.base.warning import WarningText
 from solver.find.cutting import on_frame
 from solver.io.files.fits_file import keyword
 from solver.io.read.columns import table_properties
@@ -19,7 +19,7 @@ from solver.io.read.options import LoadOptions
 from solver.io.read.star_lists import StarList, from_table, read_star_list
 
 
-def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Array], list[Doubt]]:
+def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Array], list[WarningText]]:
     """The (row, column) positions on each frame, and a warning if the list has others."""
     listed = as_list(options.stars)
     if listed is None:
@@ -33,7 +33,7 @@ def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Arr
         raise InputError(f"None of the stars of {listed.name} lies on {frames[0].name}; check that it is their frame.")
     note = f"{missed} of the {len(places[0])} stars of {listed.name} have no position on a frame, and are left out."
     kept = [each[on][: options.max_stars] for each, on in zip(places, inside, strict=True)]
-    return kept, [Doubt(note, "stars_off_frame")] if missed else []
+    return kept, [WarningText(note, "stars_off_frame")] if missed else []
 
 
 def places_on(frames: Sequence[Frame], listed: StarList, origin: int | None) -> list[Array]:

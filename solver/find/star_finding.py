@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solver.base.arrays import Array, mad_sigma
-from solver.base.doubt import Doubt
+from solver.base.warning import WarningText
 from solver.find import sequence
 from solver.find.detection import detect, measure_stamps
 from solver.find.sequence import ENOUGH, reject, stellar_sequence
@@ -42,7 +42,7 @@ class Candidates:
     snr: Array
     reasons: tuple[str, ...]
     stamp_size: int
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[WarningText, ...] = ()
     blanked: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
@@ -109,10 +109,10 @@ def _saturation_level(frame: Frame) -> float:
     return min((float(level) for level in stated if isinstance(level, int | float) and level > 1), default=np.inf)
 
 
-def _no_sequence(name: str, positions: Array, fwhm: float) -> Doubt:
+def _no_sequence(name: str, positions: Array, fwhm: float) -> WarningText:
     y, x = positions[0]
     taken = "source was" if len(positions) == 1 else f"{len(positions)} sources were"
-    return Doubt(
+    return WarningText(
         f"{name} shows no convincing sequence of stars, so its smallest clean {taken} taken, with a FWHM of about "
         f"{fwhm:.1f} pixels (the brightest is at x = {x:.0f}, y = {y:.0f}); check that by eye, or list the stars.",
         "no_sequence",

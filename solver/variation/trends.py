@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.base.tasks import finish
+from solver.base.warning import WarningText
 from solver.data.properties import FLUX, PLACE, is_known
 from solver.data.stamps import star_properties
 from solver.data.terms import STARS_FOR_EACH_TERM, Axis
@@ -113,7 +113,7 @@ def trends(result: Fit) -> list[Trend]:
     return [_as_modelled(each, mean) for each in _ranked(replace(mean, estimates=replace(mean.estimates, change=None)))]
 
 
-def trend_doubts(result: Fit) -> list[Doubt]:
+def trend_warnings(result: Fit) -> list[WarningText]:
     """A warning of any trend that the PSF does not follow."""
     found = [
         each for each in _ranked(result, brief=True) if each.significant and each.name not in result.settings.vary_with
@@ -123,7 +123,7 @@ def trend_doubts(result: Fit) -> list[Doubt]:
     names = ["brightness (flux)" if each.name == FLUX else each.name for each in found]
     wanted = ", ".join(properties_to_model(found))
     return [
-        Doubt(
+        WarningText(
             f"The PSF changes with the stars' {' and '.join(names)}, so this one is only their mean. Across the "
             f"range of {found[0].name} the FWHM changes by {found[0].fwhm / result.shape.fwhm:+.1%} and the "
             f"ellipticity by {np.hypot(found[0].e1, found[0].e2):.3f}. To model that, add {wanted} to vary_with.",

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError
 from solver.base.tasks import Task
+from solver.base.warning import WarningText
 from solver.data.estimates import Estimates
 from solver.data.properties import is_known
 from solver.data.settings import Settings
@@ -56,20 +56,20 @@ def varying_fit(
     return (yield from model.with_change(change)), (yield from fit.variation())
 
 
-def variation_doubts(stamps: Stamps, estimates: Estimates, variation: Variation) -> list[Doubt]:
+def variation_warnings(stamps: Stamps, estimates: Estimates, variation: Variation) -> list[WarningText]:
     """What keeps the PSF from varying as the user asked."""
-    doubts, properties, count = [], star_properties(stamps, estimates.fluxes), int(estimates.used.sum())
+    warnings, properties, count = [], star_properties(stamps, estimates.fluxes), int(estimates.used.sum())
     for axis in variation.terms.axes:
         if missing := estimates.reasons.count(_missing(axis.name)):
             text = f"{missing} of the {len(properties[axis.name])} stamps have no {axis.name}, so they are left out."
-            doubts.append(Doubt(text, "missing_property"))
+            warnings.append(WarningText(text, "missing_property"))
         if not axis.most and count >= FEWEST_STARS:
             text = f"Every star in use has the same {axis.name}, so the PSF cannot vary with it; choose another."
-            doubts.append(Doubt(text, "constant_property"))
+            warnings.append(WarningText(text, "constant_property"))
     if count < FEWEST_STARS:
         text = f"A varying PSF needs {FEWEST_STARS} stars and {count} can be used, so this is constant; add stars."
-        doubts.append(Doubt(text, "few_stars_to_vary"))
-    return doubts
+        warnings.append(WarningText(text, "few_stars_to_vary"))
+    return warnings
 
 
 def _missing(name: str) -> str:

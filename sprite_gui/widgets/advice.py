@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from solver.base.doubt import Doubt
 from solver.base.limits import MAX_SIDE
+from solver.base.warning import WarningText
 from solver.checks.misfit import remedy
 from solver.data.settings import RANGES
 from solver.variation.trends import properties_to_model, trends
@@ -19,7 +19,7 @@ class Advice(NamedTuple):
     follow: Callable[[], None]
 
 
-def advice_for(warning: Doubt, controller: Controller, canvas: Canvas) -> Advice | None:
+def advice_for(warning: WarningText, controller: Controller, canvas: Canvas) -> Advice | None:
     state = controller.state
     settings = state.settings if state.result is None else state.result.settings
     is_aliased = state.result is not None and any(each.kind == "aliased" for each in state.result.warnings)

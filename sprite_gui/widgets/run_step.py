@@ -3,7 +3,7 @@
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
-from solver.base.doubt import Doubt
+from solver.base.warning import WarningText
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.kit.colours import GREEN, GREY, ORANGE, RED
 from sprite_gui.kit.controls import Note, column, scrolling, thin_progress_bar
@@ -111,7 +111,7 @@ class RunStep(QWidget):
         doubted = state.result or state.stamps
         self._show_warnings(() if doubted is None else doubted.warnings)
 
-    def _show_warnings(self, warnings: tuple[Doubt, ...]) -> None:
+    def _show_warnings(self, warnings: tuple[WarningText, ...]) -> None:
         while len(self.warning_rows) < len(warnings):
             self.warning_rows.append(WarningRow())
             self._messages.layout().insertWidget(len(self.warning_rows), self.warning_rows[-1])  # type: ignore[union-attr]

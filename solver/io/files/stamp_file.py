@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.base.errors import InputError
+from solver.base.warning import warnings_from_notes, warnings_to_notes
 from solver.data.properties import CHIP
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps, Truth
@@ -71,7 +71,7 @@ def stamp_extensions(stamps: Stamps) -> list[Any]:
     if stamps.truth is not None:
         hdus.append(fits.ImageHDU(stamps.truth.image, name="TRUTH"))
         hdus[-1].header["OVERSAMP"] = (stamps.truth.upsampling, "samples per detector pixel")
-    notes = {field: getattr(stamps, field) for field in _NOTES} | doubts_to_notes(stamps.warnings)
+    notes = {field: getattr(stamps, field) for field in _NOTES} | warnings_to_notes(stamps.warnings)
     notes["properties"] = {name: values.tolist() for name, values in stamps.properties.items()}
     notes["pixel_scale"] = None if stamps.pixel_scale is None else float(stamps.pixel_scale)
     notes["sources"] = stamps.sources
@@ -104,7 +104,7 @@ def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
         pixel_scale=notes["pixel_scale"],
         wings=Wings(native(hdus["WINGS"]), **notes["wings"]) if "wings" in notes else None,
         sources=notes.get("sources", ()),
-        warnings=doubts_from_notes(notes),
+        warnings=warnings_from_notes(notes),
         properties=notes["properties"] if "properties" in notes else _version_1_properties(notes["names"]),
         **{field: notes[field] for field in _NOTES},
         **arrays,

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from solver.base.arrays import finite_median, mad_sigma
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
+from solver.base.warning import WarningText
 from solver.io.files.fits_file import keyword
 from solver.io.read.images import Image
 
@@ -32,7 +32,7 @@ def with_one_colour(frame: Image, colour: str | None) -> Image:
         pattern = pattern[2:] + pattern[:2]  # the card describes the rows in the other order
     colour = colour or "green"
     sites = tuple(divmod(k, 2) for k, letter in enumerate(pattern) if letter == colour[0].upper())
-    note = Doubt(
+    note = WarningText(
         f"{frame.name} is a colour camera's Bayer mosaic, so this is the PSF of its {colour} pixels alone; "
         "the option colour chooses others.",
         "one_colour",

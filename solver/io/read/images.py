@@ -12,8 +12,8 @@ from astropy.io import fits
 from scipy import ndimage
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError
+from solver.base.warning import WarningText
 from solver.data.stamps import MASK_MARKER, Stamps
 from solver.io.read import wcs as world
 from solver.io.read.lazy_array import Pixels
@@ -61,7 +61,7 @@ class Image:
         colour_sites: The (row, column) places in each 2 x 2 block that are read; all of them if empty.
         place: Its number among its file's image extensions, from 1, and how many those are.
         properties: Named values: one for the whole image, or one for each of its stamps.
-        warnings: Doubts raised while reading it.
+        warnings: Warnings raised while reading it.
         saved: The stamps with their edits, where the source is one of our own files or objects.
     """
 
@@ -79,7 +79,7 @@ class Image:
     colour_sites: tuple[tuple[int, int], ...] = ()
     place: tuple[int, int] = (1, 1)
     properties: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[WarningText, ...] = ()
     given_wcs: Any = field(default=None, repr=False)
     given_scale: float | None = None
 

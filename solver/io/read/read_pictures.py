@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.base.doubt import Doubt
+from solver.base.warning import WarningText
 from solver.io.files.guard import check_claim, reading
 from solver.io.read.images import Image
 from solver.io.read.lazy_array import Pixels, in_memory
@@ -34,7 +34,7 @@ def one_channel(name: str, pixels: Pixels, options: LoadOptions) -> Image:
     if options.colour == "all":
         return Image(name, in_memory(pixels[()][..., :3].sum(axis=-1)), chosen_by=("colour",))
     colour = options.colour or "green"
-    note = Doubt(
+    note = WarningText(
         f"{name} is a colour picture, so this is the PSF of its {colour}; the option colour chooses another.",
         "one_colour",
     )
@@ -45,7 +45,7 @@ def with_depth_warning(image: Image, dtype: np.dtype, *, is_lossy: bool = False)
     if not is_lossy and dtype.itemsize > 1:
         return image
     fault = "is compressed with loss and has" if is_lossy else "has"
-    note = Doubt(
+    note = WarningText(
         f"{image.name} {fault} only 8 bits a pixel, and such pictures are seldom linear in the light, so the PSF's "
         "core and wings may be wrong; use the camera's raw or FITS file.",
         "picture",

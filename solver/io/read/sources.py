@@ -11,8 +11,8 @@ import numpy as np
 from astropy.io import fits
 
 from solver.base.ambiguity import AmbiguousInput
-from solver.base.doubt import Doubt
 from solver.base.errors import InputError, option
+from solver.base.warning import WarningText
 from solver.data.stamps import Stamps
 from solver.io.files.guard import check_readable, first_bytes
 from solver.io.files.stamp_file import open_stamps, saved_content
@@ -103,7 +103,7 @@ def read_images(sources: list[Any], options: LoadOptions, *, skipping: bool = Tr
     if failures:
         count = f"{len(failures)} of the {len(sources)} files {'was' if len(failures) == 1 else 'were'} skipped"
         images[0] = replace(
-            images[0], warnings=(*images[0].warnings, Doubt(f"{count}: {failures[0]}", "files_skipped"))
+            images[0], warnings=(*images[0].warnings, WarningText(f"{count}: {failures[0]}", "files_skipped"))
         )
     given = [(role, getattr(options, name)) for name, role in MAP_OPTIONS.items()]
     maps = [_read_maps(source, role, beside=False) for role, source in given if source is not None]

@@ -10,8 +10,8 @@ import numpy as np
 from astropy.io import fits
 
 from solver.base.arrays import Array, read_only
-from solver.base.doubt import doubts_from_notes, doubts_to_notes
 from solver.base.errors import InputError
+from solver.base.warning import warnings_from_notes, warnings_to_notes
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.fit import Fit
@@ -49,7 +49,7 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
     notes = {
         "settings": asdict(result.settings),
         "converged": bool(result.converged),
-        **doubts_to_notes(result.warnings),
+        **warnings_to_notes(result.warnings),
         "reasons": estimates.reasons,
         "release": result.release,
         "date": result.date,
@@ -99,7 +99,7 @@ def read_fit(path: str | PathLike[str]) -> Fit:
             converged=bool(notes["converged"]),
             release=str(notes.get("release", "napari-sprite 0.1.0")),
             date=str(notes.get("date", "")),
-            warnings=doubts_from_notes(notes),
+            warnings=warnings_from_notes(notes),
             # A solve that was stopped early has none.
             _variation=variation_from(hdus) if "VARIATION" in hdus else None,
         )

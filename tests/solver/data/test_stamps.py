@@ -10,7 +10,7 @@ from astropy.utils.masked import Masked
 from numpy.testing import assert_array_equal
 
 import solver
-from solver.base.doubt import Doubt
+from solver.base.warning import WarningText
 from solver.data.stamps import subset
 
 DATA = np.ones((3, 5, 7))
@@ -67,5 +67,5 @@ def test_a_property_that_is_not_one_value_a_stamp_is_refused(wrong):
 
 
 def test_a_warning_keeps_its_kind_on_its_way_to_a_worker():
-    stamps = pickle.loads(pickle.dumps(solver.Stamps(DATA, warnings=["Mine.", Doubt("Ours.", "no_stars")])))
+    stamps = pickle.loads(pickle.dumps(solver.Stamps(DATA, warnings=["Mine.", WarningText("Ours.", "no_stars")])))
     assert [(warning, warning.kind) for warning in stamps.warnings] == [("Mine.", "other"), ("Ours.", "no_stars")]

@@ -7,15 +7,15 @@ import numpy as np
 from scipy import fft, special
 
 from solver.base.arrays import Array
-from solver.base.doubt import Doubt
-from solver.checks.misfit import misfit_doubts
+from solver.base.warning import WarningText
+from solver.checks.misfit import misfit_warnings
 from solver.fit import Fit
 from solver.stars.initial import EXCLUDED
 from solver.stars.shared import MOST_STARS, share_phases
 from solver.stars.sky import sky_levels
 from solver.stars.stars import Stars
-from solver.variation.trends import trend_doubts
-from solver.variation.varying import variation_doubts
+from solver.variation.trends import trend_warnings
+from solver.variation.varying import variation_warnings
 
 # Stars are not aliased while less than this share of the PSF's root sum of squares lies past 0.4 cycles a pixel.
 WELL_SAMPLED = 0.05
@@ -25,10 +25,10 @@ BRIGHT_EDGE, ONE_PIXEL = 0.03, 0.74
 ADDED_LIGHT, DOUBTFUL_LIGHT, NOISY, UNEVEN_RESPONSE = 0.05, 0.03, 0.04, 0.03
 
 
-def doubts(result: Fit, *, finished: bool, added_light: float) -> tuple[Doubt, ...]:
+def all_warnings(result: Fit, *, finished: bool, added_light: float) -> tuple[WarningText, ...]:
     """`added_light` is the light that the recovery put into the PSF, as a fraction of the first guess's."""
     if not finished:
-        stopped = Doubt("The solve was stopped before its end; run it again for the final PSF.", "stopped")
+        stopped = WarningText("The solve was stopped before its end; run it again for the final PSF.", "stopped")
         return (stopped, *_about_the_stamps(result))
     stars = Stars.of(result.stamps, result.estimates, MOST_STARS)
     grid = tuple(_about_the_grid(result))
@@ -36,40 +36,40 @@ def doubts(result: Fit, *, finished: bool, added_light: float) -> tuple[Doubt, .
         *_about_the_stamps(result),
         *grid,
         *_about_the_sky(result, stars),
-        *misfit_doubts(result, stars, is_aliased=any(doubt.kind == "aliased" for doubt in grid)),
+        *misfit_warnings(result, stars, is_aliased=any(warning.kind == "aliased" for warning in grid)),
         *_about_the_recovery(result, added_light),
-        *([] if result._variation is None else variation_doubts(result.stamps, result.estimates, result._variation)),
-        *trend_doubts(result),
+        *([] if result._variation is None else variation_warnings(result.stamps, result.estimates, result._variation)),
+        *trend_warnings(result),
     )
 
 
-def _about_the_stamps(result: Fit) -> Iterator[Doubt]:
+def _about_the_stamps(result: Fit) -> Iterator[WarningText]:
     upsampling, count = result.settings.upsampling, int(result.used.sum())
     offered = sum(reason != EXCLUDED for reason in result.estimates.reasons)
     if count < offered / 2:
         text = f"Only {count} of {offered} stamps could be used; look at why the others were left out."
-        yield Doubt(text, "many_left_out")
+        yield WarningText(text, "many_left_out")
     if both := sorted(set(result.stamps.exclude) & set(result.stamps.keep)):
         text = f"Both exclude and keep name stamp {both[0]}, so it is left out; take it from one of them."
-        yield Doubt(text, "edits")
+        yield WarningText(text, "edits")
     if upsampling == 1 or _fine_share(result.psf, upsampling) < WELL_SAMPLED:
         return
     centres = result.centres[result.used]
     if count < upsampling**2:
-        yield Doubt(
+        yield WarningText(
             f"Too few stamps: an upsampling of {upsampling} needs at least {upsampling**2} and {count} "
             f"{'is' if count == 1 else 'are'} usable, so the finest detail is a guess; "
             "add stars or lower the upsampling.",
             "few_stars",
         )
     if count > 2 and share_phases(centres, upsampling):
-        yield Doubt(
+        yield WarningText(
             f"The stars fall on too few sub-pixel phases for an upsampling of {upsampling}, so the finest detail is "
             "a guess; add dithered stars or lower the upsampling.",
             "shared_phase",
         )
     elif result.stamps.fluxes is None and (swing := _flux_swing(centres, result.fluxes[result.used])) > UNEVEN_RESPONSE:
-        yield Doubt(
+        yield WarningText(
             f"The stars' fluxes change by {swing:.0%} with their place in a pixel, so its response is uneven and the "
             "PSF comes out too wide; give the stars' true fluxes.",
             "uneven_pixels",
@@ -95,31 +95,31 @@ def _flux_swing(centres: Array, fluxes: Array) -> float:
     return float(following.std())
 
 
-def _about_the_grid(result: Fit) -> Iterator[Doubt]:
+def _about_the_grid(result: Fit) -> Iterator[WarningText]:
     psf, upsampling = result.psf, result.settings.upsampling
     rows, columns = (np.arange(side) - side // 2 for side in psf.shape)
     down, across = (np.exp(-((axis / (3 * upsampling)) ** 2) / 2) for axis in (rows, columns))
     at_nyquist = max(abs(down * (-1.0) ** rows @ psf @ across), abs(down @ psf @ (across * (-1.0) ** columns)))
     if at_nyquist > ALIASED_TRANSFER * abs(down @ psf @ across):
-        yield Doubt(
+        yield WarningText(
             f"The PSF is still aliased at an upsampling of {upsampling}, so it cannot be shifted or measured "
             "accurately; raise the upsampling.",
             "aliased",
         )
     elif (share := psf.max() * upsampling**2) > ONE_PIXEL:
-        yield Doubt(
+        yield WarningText(
             f"One pixel can hold {share:.0%} of a star's light, so the stars' places and the PSF's core are poorly "
             "known; give the true centres and fluxes, or defocus a little.",
             "narrow",
         )
     if max(np.median(edge) for edge in (psf[0], psf[-1], psf[:, 0], psf[:, -1])) > BRIGHT_EDGE * psf.max():
-        yield Doubt(
+        yield WarningText(
             "The PSF is still bright at the edge of the stamps; cut larger stamps, or check the sky level.",
             "bright_edge",
         )
 
 
-def _about_the_sky(result: Fit, stars: Stars) -> Iterator[Doubt]:
+def _about_the_sky(result: Fit, stars: Stars) -> Iterator[WarningText]:
     pixels = stars.light[0].size
     if not result.settings.fit_sky:
         left = np.where(np.isnan(stars.light), 0, result.residuals[stars.indices])
@@ -129,29 +129,29 @@ def _about_the_sky(result: Fit, stars: Stars) -> Iterator[Doubt]:
         sky, _ = sky_levels(level, offsets, float(np.nan_to_num(result.shape.fwhm, nan=2.0)))
         if np.median(np.abs(sky) * pixels / stars.fluxes) > DOUBTFUL_LIGHT:
             text = "The stamps seem to hold a sky level, which ends up in the PSF; subtract it or switch on fit_sky."
-            yield Doubt(text, "sky")
+            yield WarningText(text, "sky")
     elif result._model is not None and (share := result._model.pedestal_error * pixels) > DOUBTFUL_LIGHT:
-        yield Doubt(
+        yield WarningText(
             f"The sky cannot be told from the PSF's wings, which leaves {share:.0%} of its light in doubt; "
             "use brighter stars on an even sky, on stamps that reach just past the wings.",
             "sky_or_wings",
         )
 
 
-def _about_the_recovery(result: Fit, added_light: float) -> Iterator[Doubt]:
+def _about_the_recovery(result: Fit, added_light: float) -> Iterator[WarningText]:
     settings = result.settings
     if settings.positivity and added_light > ADDED_LIGHT:
         advice = "raise kappa" if settings.sparsity and settings.recovery != "quadratic" else "use a sparse recovery"
-        yield Doubt(
+        yield WarningText(
             f"Positivity has turned noise into light: the wings and every flux hold {added_light:.0%} more than in the "
             f"first guess; {advice}, or switch positivity off.",
             "added_light",
         )
     if result._model is not None and (error := result._model.noise_error) > NOISY:
         text = f"Noise leaves the PSF uncertain by about {error:.0%}; add more stars, or brighter ones."
-        yield Doubt(text, "noisy")
+        yield WarningText(text, "noisy")
     if not result.converged:
-        yield Doubt(
+        yield WarningText(
             f"The recovery did not converge in {settings.iterations} iterations a pass; raise the iterations.",
             "not_converged",
         )
