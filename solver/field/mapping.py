@@ -15,8 +15,8 @@ from solver.data.settings import Settings
 from solver.data.stamps import subset
 from solver.field.chips import Chip
 from solver.field.grid import FEWEST_STARS, node_flags
+from solver.field.map_stars import MapStars
 from solver.field.maps import FieldMap, Node, Outline
-from solver.field.survey import Survey
 from solver.measure.shape import measure_shape
 from solver.pipeline import iterate
 from solver.result import Result
@@ -86,13 +86,13 @@ def _solved(chip: Chip, plan: Plan) -> Generator[float, None, FieldMap]:
     return replace(whole, nodes=tuple(nodes))
 
 
-def _survey(result: Result) -> Survey:
+def _survey(result: Result) -> MapStars:
     used, change = np.flatnonzero(result.used), result.estimates.change
     assert change is not None and result._variation is not None
     stamps = subset(replace(result.stamps, data=result.stamps.data - change, warnings=()), used)
     stamps = replace(stamps, centres=result.centres[used], keep=tuple(range(len(used))))
-    return Survey(stamps, result.fluxes[used], result.psf, result._variation)
+    return MapStars(stamps, result.fluxes[used], result.psf, result._variation)
 
 
-def _same(survey: Survey) -> Survey:
+def _same(survey: MapStars) -> MapStars:
     return survey

@@ -16,7 +16,7 @@ from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.data.variation import Variation
 from solver.field.grid import Grid
-from solver.field.survey import LocalSurvey, Survey
+from solver.field.map_stars import LocalMapStars, MapStars
 from solver.measure.shape import Shape
 
 
@@ -72,7 +72,7 @@ class FieldMap:
     nodes: tuple[Node, ...] = field(repr=False)
     _outline: Outline = field(repr=False)
     # The stars stay on disk where they can, so that many maps take little memory.
-    _survey: Callable[[], Survey | LocalSurvey] = field(repr=False)
+    _survey: Callable[[], MapStars | LocalMapStars] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<FieldMap of {self.name}: {len(self.nodes)} nodes, radius {self.radius:g}>"
@@ -165,7 +165,7 @@ class FieldMap:
     @cached_property
     def _model(self) -> tuple[Array, Variation] | None:
         survey = self._survey()
-        return (survey.psf, survey.variation) if isinstance(survey, Survey) else None
+        return (survey.psf, survey.variation) if isinstance(survey, MapStars) else None
 
     def _psf_at(self, position: Array) -> Array:
         """A map of format version 1 has only its nodes, and splines through them."""

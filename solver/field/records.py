@@ -14,8 +14,8 @@ from solver.base.arrays import Array, read_only
 from solver.base.errors import InputError
 from solver.base.warning import warnings_from_notes, warnings_to_notes
 from solver.field.grid import Grid
+from solver.field.map_stars import LocalMapStars, MapStars
 from solver.field.maps import FieldMap, Node, Outline
-from solver.field.survey import LocalSurvey, Survey
 from solver.io.files.fits_file import Contents, Missing, json_hdu, native, open_fits, read_json
 from solver.io.files.stamp_file import saved_settings, stamp_extensions, stamps_from
 from solver.io.files.variation_file import variation_from, variation_hdus
@@ -34,7 +34,7 @@ def map_hdus(one: FieldMap, number: int) -> list[Any]:
     images = {"PSFS": one._cube(), "STAMPS": survey.stamps.data, "FLUXES": survey.fluxes}
     images |= (
         {"MEAN_PSF": survey.psf}
-        if isinstance(survey, Survey)
+        if isinstance(survey, MapStars)
         else {n.upper(): getattr(survey, n) for n in _VERSION_1_ARRAYS}
     )
     hdus = [
@@ -44,7 +44,7 @@ def map_hdus(one: FieldMap, number: int) -> list[Any]:
         ),
         *(fits.ImageHDU(values, name=name) for name, values in images.items()),
         *stamp_extensions(survey.stamps),
-        *(variation_hdus(survey.variation) if isinstance(survey, Survey) else []),
+        *(variation_hdus(survey.variation) if isinstance(survey, MapStars) else []),
     ]
     for hdu in hdus:
         hdu.ver = number + 1
@@ -85,12 +85,12 @@ def _node_from(notes: Mapping[str, Any], psf: Array) -> Node:
     return Node(read_only(psf), shape, int(notes["stars"]), warnings=warnings_from_notes(notes))
 
 
-def _read_survey(path: Path, number: int, expected: Array) -> Survey | LocalSurvey:
+def _read_survey(path: Path, number: int, expected: Array) -> MapStars | LocalMapStars:
     with open_fits(path) as opened:
         hdus = by_map(opened)[number]
         if "PSFS" not in hdus or not np.array_equal(native(hdus["PSFS"]), expected):
             raise InputError(f"{path} has changed since it was opened; open it again.")
         stamps, fluxes = stamps_from(hdus), native(hdus["FLUXES"])
         if "SLOPES" in hdus:
-            return LocalSurvey(stamps, fluxes, *(native(hdus[name.upper()]) for name in _VERSION_1_ARRAYS))
-        return Survey(stamps, fluxes, native(hdus["MEAN_PSF"]), variation_from(hdus))
+            return LocalMapStars(stamps, fluxes, *(native(hdus[name.upper()]) for name in _VERSION_1_ARRAYS))
+        return MapStars(stamps, fluxes, native(hdus["MEAN_PSF"]), variation_from(hdus))

@@ -16,7 +16,7 @@ _LOCAL_POWERS = np.array([(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)])
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class MapStars:
     """The stars in use, with their centres fixed and each changed to look like the mean star, whose PSF is `psf`."""
 
     stamps: Stamps
@@ -31,7 +31,7 @@ class Survey:
 
 
 @dataclass(frozen=True, eq=False)
-class LocalSurvey:
+class LocalMapStars:
     """The stars of a map in format version 1, whose nodes were each solved from their own weighted neighbours.
 
     Attributes:
