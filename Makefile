@@ -3,14 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: run test benchmark lint docs run-libraries test-libraries
+.PHONY: run test quick benchmark lint docs run-libraries test-libraries
 .NOTPARALLEL:
 
 run: run-libraries .venv/.compiled
 	@if .ci/has-display; then $(BIN)/sprite --solve; else .ci/with-display $(BIN)/sprite --solve --snapshot output; fi
 
 test: test-libraries .venv/.dev .venv/.compiled
-	.ci/with-display $(BIN)/python -m pytest $(ARGS)
+	.ci/with-display $(BIN)/python -m pytest -n logical --dist worksteal $(ARGS)
+
+quick: test-libraries .venv/.dev
+	.ci/with-display $(BIN)/python -m pytest -n logical --maxschedchunk 2 --quick 40 -q $(ARGS)
 
 benchmark: test-libraries .venv/.dev .venv/.compiled
 	$(BIN)/python -m tests.benchmarks $(ARGS)

@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from psygnal import Signal
+from qtpy.QtCore import QObject, QTimer
 
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array

@@ -169,6 +169,14 @@ def questions(monkeypatch):
     return asked
 
 
+@pytest.fixture(autouse=True)
+def clipboard(monkeypatch):
+    """One of the test's own, since the screen's is shared with the tests that run beside it."""
+    texts = [""]
+    private = SimpleNamespace(setText=texts.append, text=lambda: texts[-1])
+    monkeypatch.setattr(QApplication, "clipboard", staticmethod(lambda: private))
+
+
 @pytest.fixture
 def make_stars():
     return gaussian_stars

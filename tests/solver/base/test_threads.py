@@ -1,11 +1,23 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from threadpoolctl import threadpool_info
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import solver
 from solver.base.threads import on_one_thread
 from solver.simulate import Observation, Telescope, simulate
+
+
+@pytest.fixture(autouse=True)
+def two_threads():
+    """Parallel tests start with one, which would leave nothing to limit."""
+    limits = threadpool_limits(2, "blas")
+    with threadpool_limits():  # lets other threads set limits again
+        pass
+    yield
+    with limits:
+        pass
 
 
 def blas_threads():
