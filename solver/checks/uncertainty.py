@@ -235,8 +235,8 @@ class _Draws:
         for index in FILTER:
             slope = synthesis.filter_slope(index)
             image = slope.forward(coefficients)
-            pull = synthesis.adjoint(self._data.curvature(image))
-            taken.append((yield from self._posterior.solve(pull, np.zeros_like(pull), FILTER_TOLERANCE)))
+            right_side = synthesis.adjoint(self._data.curvature(image))
+            taken.append((yield from self._posterior.solve(right_side, np.zeros_like(right_side), FILTER_TOLERANCE)))
             seen.append(image - synthesis.forward(taken[-1]))
             rendered.append(slope.render(coefficients, upsampling) - synthesis.render(taken[-1], upsampling))
         curvature = np.array([[np.vdot(a, b) for a in seen] for b in map(self._data.curvature, seen)], float)
@@ -248,9 +248,9 @@ class _Draws:
         if not np.isfinite(gradient).all():
             return np.nan
         synthesis = self._posterior.synthesis
-        pull = synthesis.adjoint(gradient)
-        unit = np.sqrt(self._posterior.rough_variance(pull))
-        response = yield from self._posterior.solve(pull / unit, np.zeros_like(pull), MEASURE_TOLERANCE)
+        right_side = synthesis.adjoint(gradient)
+        unit = np.sqrt(self._posterior.rough_variance(right_side))
+        response = yield from self._posterior.solve(right_side / unit, np.zeros_like(right_side), MEASURE_TOLERANCE)
         seen = self._data.observe(synthesis.forward(response)).astype(float)
         white, own = self._user_weights * self._white * seen, np.sum(self._own * seen, axis=(1, 2))
         return float(unit**2 * (response @ response + np.sum(white**2) + own @ own))
@@ -260,5 +260,5 @@ class _Draws:
         noise = self._user_weights * self._white * random.standard_normal(self._white.shape, np.float32)
         noise += random.choice(np.array([-1, 1], np.float32), (len(noise), 1, 1)) * self._own
         self._data.remove_free_patterns(noise)
-        pull = synthesis.adjoint(self._data.spread(noise)) + random.standard_normal(len(synthesis.sigmas))
-        return self._posterior.solve(pull, np.zeros_like(pull), DRAW_TOLERANCE)
+        right_side = synthesis.adjoint(self._data.spread(noise)) + random.standard_normal(len(synthesis.sigmas))
+        return self._posterior.solve(right_side, np.zeros_like(right_side), DRAW_TOLERANCE)

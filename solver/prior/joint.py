@@ -126,7 +126,7 @@ def _star_distrust(squares: Array, star: Array, count: int) -> Array:
 
 
 def _registration_step(
-    fit: CorePosterior, jacobian: Array, star: Array, stars: Stars, stiffness: Array, strain: Array
+    fit: CorePosterior, jacobian: Array, star: Array, stars: Stars, stiffness: Array, offsets: Array
 ) -> tuple[Array, float]:
     """(n, 3) Gauss-Newton step in row, column and log flux, and the fall in chi-squared that it promises."""
     count = len(stars)
@@ -141,9 +141,9 @@ def _registration_step(
         # The PSF's scale and the mean flux are one unknown, so the mean flux stays put.
         mean_flux = np.tile([0, 0, 1.0], count) * np.diag(curvature)
         curvature += 1e3 * np.outer(mean_flux, mean_flux) / mean_flux.sum()
-    pull = columns.T @ fit.residuals - stiffness @ strain
-    step = np.linalg.solve(curvature, pull)
-    return np.clip(step.reshape(count, 3), -LARGEST_SHIFT, LARGEST_SHIFT), float(step @ pull)
+    right_side = columns.T @ fit.residuals - stiffness @ offsets
+    step = np.linalg.solve(curvature, right_side)
+    return np.clip(step.reshape(count, 3), -LARGEST_SHIFT, LARGEST_SHIFT), float(step @ right_side)
 
 
 def _prior_step(fit: CorePosterior, prior: Prior, damping: Array) -> tuple[Array, float]:
@@ -170,8 +170,8 @@ def _noise_step(fit: CorePosterior, terms: Array, by_terms: Array, free: Array) 
     scores -= np.sqrt(np.diag(curvature)) * 1.5
     step, moving = lowest - terms, free.copy()
     while moving.any():
-        pull = scores[moving] - curvature[np.ix_(moving, ~moving)] @ step[~moving]
-        wanted = np.linalg.solve(curvature[np.ix_(moving, moving)], pull)
+        right_side = scores[moving] - curvature[np.ix_(moving, ~moving)] @ step[~moving]
+        wanted = np.linalg.solve(curvature[np.ix_(moving, moving)], right_side)
         too_low = wanted < step[moving]
         if not too_low.any():
             step[moving] = wanted

@@ -41,15 +41,15 @@ class Posterior:
         """Of a linear function of the coefficients, by the preconditioner alone."""
         return float(gradient @ self._precondition(gradient))
 
-    def solve(self, pull: Array, start: Array, tolerance: float) -> Task[Array]:
-        """`start` plus the posterior covariance times `pull`."""
+    def solve(self, right_side: Array, start: Array, tolerance: float) -> Task[Array]:
+        """`start` plus the posterior covariance times `right_side`."""
         synthesis, data = self.synthesis, self.data.for_this_thread()
 
         def curvature(coefficients: Array) -> Array:
             return np.asarray(coefficients + synthesis.adjoint(data.curvature(synthesis.forward(coefficients))))
 
         change, gains = np.zeros_like(start), []
-        for change, gain in islice(conjugate_gradients(curvature, pull, self._precondition), MOST_STEPS):
+        for change, gain in islice(conjugate_gradients(curvature, right_side, self._precondition), MOST_STEPS):
             gains.append(gain)
             self.steps += 1
             yield start + change if len(gains) % SHOWN_EVERY == 0 else None

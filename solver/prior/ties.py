@@ -47,16 +47,16 @@ def ties(rough: Stars, centres: Array, fluxes: Array, fwhm: float, spacing: floa
 
     The data alone cannot tell a PSF from one whose stars' centres or fluxes follow the pixel's phase.
     """
-    strain = np.column_stack([(centres - rough.centres) / spacing, np.log(fluxes / rough.fluxes)])
+    offsets = np.column_stack([(centres - rough.centres) / spacing, np.log(fluxes / rough.fluxes)])
     centre_errors = _centroid_errors(rough, fwhm) / spacing
     errors = np.column_stack(
         [centre_errors, centre_errors, np.hypot(np.interp(fwhm, *APERTURE_BIAS), _aperture_noise(rough, fwhm))]
     )
     # Dirt spoils a few centroids and sums, and those let go.
-    apart = np.abs(strain - np.median(strain, axis=0)) / errors
+    apart = np.abs(offsets - np.median(offsets, axis=0)) / errors
     weights = errors**-2 / np.maximum(1, apart / (3 * np.maximum(1, np.median(apart, axis=0)))) ** 2
     precision = np.diag(weights.ravel())
     for part in np.eye(3):  # an offset that all share is the PSF's own origin or scale
         shared = (weights * part).ravel()
         precision -= np.outer(shared, shared) / shared.sum()
-    return precision, strain.ravel()
+    return precision, offsets.ravel()

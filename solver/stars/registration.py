@@ -87,12 +87,12 @@ def register(stars: Stars, template: Template, noise: NoiseModel, half: int, *, 
         jacobian = (root_weights * np.array([*-gradient, model])).reshape(3, len(active), -1).transpose(1, 0, 2)
         jacobian *= free[active, :, None]
         trusted = jacobian * _trust(misfit, jacobian)[:, None] if robust else jacobian
-        pull = trusted @ misfit[..., None]
-        steps = np.linalg.solve(trusted @ jacobian.transpose(0, 2, 1) + np.eye(3), pull)
+        right_side = trusted @ misfit[..., None]
+        steps = np.linalg.solve(trusted @ jacobian.transpose(0, 2, 1) + np.eye(3), right_side)
         largest = LARGEST_SHIFT * max(1.0, half / 5)
         centres[active] += np.clip(steps[:, :2, 0], -largest, largest)
         fluxes[active] *= 1 + np.clip(steps[:, 2, 0], -0.5, 1.0)
-        active = active[(steps * pull).sum(axis=(1, 2)) > 0.5]
+        active = active[(steps * right_side).sum(axis=(1, 2)) > 0.5]
     return np.clip(centres, -0.5, np.array(stars.shape) - 0.5), fluxes
 
 

@@ -25,7 +25,7 @@ _MEDIAN_SQUARE = 0.455
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations:
-    """Each star's chi-squared, for amplitudes a of the modes, is `misfit - 2 pull.a + a.information.a`.
+    """Each star's chi-squared, for amplitudes a of the modes, is `misfit - 2 right_side.a + a.information.a`.
 
     The star's flux, shift and sky are fitted anew for every a.
 
@@ -35,17 +35,19 @@ class NormalEquations:
     """
 
     information: Array
-    pull: Array
+    right_side: Array
     misfit: Array
     stretch: Array
     stretch_by_mode: Array
 
-    def pull_left(self, amplitudes: Array) -> Array:
+    def right_side_left(self, amplitudes: Array) -> Array:
         """(n, modes), with a row of amplitudes for each star."""
-        return np.asarray(self.pull - (self.information @ amplitudes[..., None])[..., 0])
+        return np.asarray(self.right_side - (self.information @ amplitudes[..., None])[..., 0])
 
     def chi_squared(self, amplitudes: Array) -> Array:
-        return np.asarray(self.misfit - np.sum(amplitudes * (self.pull + self.pull_left(amplitudes)), axis=1))
+        return np.asarray(
+            self.misfit - np.sum(amplitudes * (self.right_side + self.right_side_left(amplitudes)), axis=1)
+        )
 
     def stretch_left(self, amplitudes: Array) -> Array:
         """(n, 2) e1 and e2 of each star, less those of its prediction."""

@@ -51,8 +51,8 @@ class Regression:
 
     def __init__(self, equations: NormalEquations, terms: Terms, design: Array, trusted: Array) -> None:
         self._equations, self._terms, self._design = equations, terms, design
-        self._information, self._pull, self.weights = equations.information, equations.pull, trusted * 1.0
-        self.amplitudes = np.zeros((design.shape[1], equations.pull.shape[1]))
+        self._information, self._right_side, self.weights = equations.information, equations.right_side, trusted * 1.0
+        self.amplitudes = np.zeros((design.shape[1], equations.right_side.shape[1]))
         self.groups: list[Group] = []
 
     def fit(self) -> Task[None]:
@@ -90,7 +90,7 @@ class Regression:
         strengths, directions = np.linalg.eigh(crossed[:, :OPTICAL_MODES].mean(axis=0))
         felt = strengths > 1e-6 * strengths[-1]
         directions = directions[:, felt] / np.sqrt(strengths[felt])
-        left = equations.pull_left(predicted)[:, :OPTICAL_MODES]
+        left = equations.right_side_left(predicted)[:, :OPTICAL_MODES]
         directions = directions @ np.linalg.svd(left @ directions * self.weights[:, None], full_matrices=False)[2].T
         crossed = crossed @ directions
         own = directions.T @ crossed[:, :OPTICAL_MODES]
@@ -108,14 +108,19 @@ class Regression:
         crossed, own = crossed * np.sqrt(scatter), own * np.sqrt(np.outer(scatter, scatter))
         taken = crossed @ np.linalg.inv(own + np.eye(len(scatter)))
         self._information = equations.information - taken @ crossed.transpose(0, 2, 1)
-        pull = equations.pull[:, :OPTICAL_MODES] @ directions * np.sqrt(scatter)
-        self._pull = equations.pull - (taken @ pull[..., None])[..., 0]
+        right_side = equations.right_side[:, :OPTICAL_MODES] @ directions * np.sqrt(scatter)
+        self._right_side = equations.right_side - (taken @ right_side[..., None])[..., 0]
 
     def _learn(self, highest: int) -> Task[None]:
         """Each term is taken on its own, against what the others leave."""
-        design, modes, degrees, subjects = self._design, self._pull.shape[1], self._terms.degrees, self._terms.subjects
-        left = self._pull - (self._information @ (design @ self.amplitudes)[..., None])[..., 0]
-        pulls, found, failures = (
+        design, modes, degrees, subjects = (
+            self._design,
+            self._right_side.shape[1],
+            self._terms.degrees,
+            self._terms.subjects,
+        )
+        left = self._right_side - (self._information @ (design @ self.amplitudes)[..., None])[..., 0]
+        right_sides, found, failures = (
             (design.T * self.weights) @ left,
             np.zeros_like(self.amplitudes),
             dict.fromkeys(subjects, 0),
@@ -127,7 +132,7 @@ class Regression:
             members = np.flatnonzero((degrees == degree) & [each == subject for each in subjects])
             shares = self.weights * np.mean(design[:, members] ** 2, axis=1)
             # A symmetric change has no odd degrees. After a second failure, only one that is plain to see is tried.
-            squares = np.sum(pulls[members] ** 2, axis=0) / (shares @ diagonals + 1e-300)
+            squares = np.sum(right_sides[members] ** 2, axis=0) / (shares @ diagonals + 1e-300)
             if (
                 failures[subject] >= 2
                 and not self.amplitudes[members].any()
@@ -137,7 +142,7 @@ class Regression:
             information = np.tensordot(shares, self._information, 1)
             root: Array | None = np.eye(modes)
             if degree:
-                own = pulls[members] + self.amplitudes[members] @ information
+                own = right_sides[members] + self.amplitudes[members] @ information
                 root, found[members] = _learnt_prior(information, own, found[(degrees < degree) & found.any(axis=1)])
             failures[subject] = failures[subject] + 1 if root is None else 0
             self.groups.append(Group(members, information, root))
@@ -155,14 +160,14 @@ class Regression:
         roots, inverse = (np.repeat(each, [len(group[0]) for group in fitted], axis=0) for each in (padded, inverses))
         design = self._design[:, members]
 
-        def gathered(pull: Array) -> Array:
-            return np.asarray(roots.transpose(0, 2, 1) @ np.tensordot(design.T, pull * weights.T[:, None], 1))
+        def gathered(right_side: Array) -> Array:
+            return np.asarray(roots.transpose(0, 2, 1) @ np.tensordot(design.T, right_side * weights.T[:, None], 1))
 
         def curvature(values: Array) -> Array:
             return np.asarray(values + gathered(self._information @ np.tensordot(design, roots @ values, 1)))
 
         gains = []
-        steps = conjugate_gradients(curvature, gathered(self._pull[..., None]), lambda each: inverse @ each)
+        steps = conjugate_gradients(curvature, gathered(self._right_side[..., None]), lambda each: inverse @ each)
         for values, gain in islice(steps, MOST_STEPS):  # noqa: B007
             gains.append(gain)
             yield None
@@ -173,25 +178,28 @@ class Regression:
         return amplitudes
 
 
-def _learnt_prior(information: Array, pulls: Array, lower: Array) -> tuple[Array | None, Array]:
-    """The root of the likeliest prior for terms with these (terms, modes) pulls, and their amplitudes under it."""
+def _learnt_prior(information: Array, right_sides: Array, lower: Array) -> tuple[Array | None, Array]:
+    """The root of the likeliest prior for terms with these (terms, modes) right-hand sides, and their amplitudes."""
     modes = len(information)
     patterns = np.linalg.eigh(lower @ information @ lower.T)[1][:, ::-1][:, :LOWER_PATTERNS].T @ lower
     columns = np.hstack([np.eye(modes), patterns.T])
     bands = OPTICAL_MODES + np.searchsorted(KERNEL_BANDS, np.arange(modes - OPTICAL_MODES), "right")
     shared = np.concatenate([np.arange(OPTICAL_MODES), bands, bands[-1] + 1 + np.arange(len(patterns))])
-    normal, pull = columns.T @ information @ columns, columns.T @ pulls.T
+    normal, right_side = columns.T @ information @ columns, columns.T @ right_sides.T
     strengths = np.bincount(shared, np.diag(normal)) + 1e-300
-    variances = (np.bincount(shared, np.mean(pull**2, axis=1) / (np.diag(normal) + 1e-300)) + 1) / strengths
+    variances = (np.bincount(shared, np.mean(right_side**2, axis=1) / (np.diag(normal) + 1e-300)) + 1) / strengths
     for _ in range(LEARNING_STEPS):
         sigmas = np.sqrt(variances[shared])
         posterior = np.eye(len(normal)) + normal * np.outer(sigmas, sigmas)
         covariance = spd_inverse(posterior)
-        values = covariance @ (sigmas[:, None] * pull)
+        values = covariance @ (sigmas[:, None] * right_side)
         determined = np.maximum(np.bincount(shared, 1 - np.diag(covariance)), 1e-9)
         variances = np.maximum(
             variances * np.bincount(shared, np.mean(values**2, axis=1)) / determined, 1e-6 / strengths
         )
-    if np.sum(values * sigmas[:, None] * pull) - len(pulls) * np.linalg.slogdet(posterior)[1] < WORTH_A_DEGREE:
-        return None, np.zeros_like(pulls)
+    if (
+        np.sum(values * sigmas[:, None] * right_side) - len(right_sides) * np.linalg.slogdet(posterior)[1]
+        < WORTH_A_DEGREE
+    ):
+        return None, np.zeros_like(right_sides)
     return columns * sigmas, (columns * sigmas @ values).T

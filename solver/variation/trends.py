@@ -226,8 +226,9 @@ class _Amplitudes:
         estimates = with_whole_cores(result.estimates, result.shape.fwhm)
         equations = finish(normal_equations(result.stamps, estimates, stars, template, result.shape, modes))
         covariance = np.linalg.inv(equations.information + np.eye(len(modes)))
-        values = (covariance @ equations.pull[..., None])[..., 0]
-        values -= np.median(values, axis=0)
+        values = (covariance @ equations.right_side[..., None])[..., 0]
+        middle = np.median(values, axis=0)
+        values -= middle
         # Turned so that the stars' main difference lies in one mode, where a trend in it stands out best.
         noise = np.trace(covariance, axis1=1, axis2=2)
         turn = np.linalg.eigh(values.T @ (values / (noise + np.median(noise))[:, None]))[1]
