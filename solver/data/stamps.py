@@ -44,7 +44,7 @@ class Stamps:
         wings: The PSF's far wings, where `load` was asked for them.
         sources: The files that they were read from.
         truth: The true PSF, for simulated data.
-        warnings: Warnings raised while reading; they travel on to the result.
+        warnings: Those raised while reading; they travel on to the result.
         centres: (n, 2) star centres within their stamps, held fixed. NaN leaves one to be estimated.
         fluxes: (n,) fluxes, held fixed relative to each other. NaN leaves one to be estimated.
         noise: (n,) background sigmas. NaN leaves one to be estimated.

@@ -178,7 +178,7 @@ def _primary(first: FieldMap, x_first: bool) -> Any:
     header["POSORDER"] = (order, "order in the positions below")
     for k, place in enumerate(first.positions[:, ::-1] if x_first else first.positions):
         header[f"{'HIERARCH ' * (k > 99)}DET_YX{k}"] = str(tuple(place.tolist()))
-    header.update(origin_cards(release(), now(), first.settings, first._survey().stamps.sources))
+    header.update(origin_cards(release(), now(), first.settings, first._map_stars().stamps.sources))
     for warning in first.warnings:
         header.add_comment(header_text(f"Warning: {warning}"))
     return primary

@@ -76,7 +76,7 @@ def _solved(chip: Chip, plan: Plan) -> Generator[float, None, FieldMap]:
         raise InputError(f"No node of {chip.name} has enough stars near it; use a larger radius, or more stars.")
     left_out = np.column_stack([positions, variation.left_out])[np.isfinite(variation.left_out).all(axis=1)]
     outline = Outline(chip.name, grid, radius, variation.score, left_out, result.warnings, chip.place)
-    whole = FieldMap(plan.settings, (), outline, partial(_same, _survey(result)))
+    whole = FieldMap(plan.settings, (), outline, partial(_same, _map_stars(result)))
     measured = partial(measure_shape, weight_sigma=result.shape.weight_sigma, pixel_scale=stamps.pixel_scale)
     nodes = []
     for place, flag in zip(grid.positions, flags, strict=True):
@@ -86,7 +86,7 @@ def _solved(chip: Chip, plan: Plan) -> Generator[float, None, FieldMap]:
     return replace(whole, nodes=tuple(nodes))
 
 
-def _survey(result: Result) -> MapStars:
+def _map_stars(result: Result) -> MapStars:
     used, change = np.flatnonzero(result.used), result.estimates.change
     assert change is not None and result._variation is not None
     stamps = subset(replace(result.stamps, data=result.stamps.data - change, warnings=()), used)
@@ -94,5 +94,5 @@ def _survey(result: Result) -> MapStars:
     return MapStars(stamps, result.fluxes[used], result.psf, result._variation)
 
 
-def _same(survey: MapStars) -> MapStars:
-    return survey
+def _same(map_stars: MapStars) -> MapStars:
+    return map_stars

@@ -72,7 +72,7 @@ class FieldMap:
     nodes: tuple[Node, ...] = field(repr=False)
     _outline: Outline = field(repr=False)
     # The stars stay on disk where they can, so that many maps take little memory.
-    _survey: Callable[[], MapStars | LocalMapStars] = field(repr=False)
+    _map_stars: Callable[[], MapStars | LocalMapStars] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<FieldMap of {self.name}: {len(self.nodes)} nodes, radius {self.radius:g}>"
@@ -151,7 +151,7 @@ class FieldMap:
     def stamps_for(self, node: int) -> Stamps:
         """The stars, changed to look as they would at a node. `reconstruct` gives very nearly its PSF from them."""
         self._check_node(node)
-        return self._survey().stamps_for(node, self._outline.grid, self.radius, self.settings.upsampling)
+        return self._map_stars().stamps_for(node, self._outline.grid, self.radius, self.settings.upsampling)
 
     def to_photutils(self) -> Any:
         """A `photutils.psf.GriddedPSFModel` of unit flux. A flagged node has its nearest neighbour's PSF."""
@@ -164,8 +164,8 @@ class FieldMap:
 
     @cached_property
     def _model(self) -> tuple[Array, Variation] | None:
-        survey = self._survey()
-        return (survey.psf, survey.variation) if isinstance(survey, MapStars) else None
+        map_stars = self._map_stars()
+        return (map_stars.psf, map_stars.variation) if isinstance(map_stars, MapStars) else None
 
     def _psf_at(self, position: Array) -> Array:
         """A map of format version 1 has only its nodes, and splines through them."""

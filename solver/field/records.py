@@ -25,17 +25,17 @@ _VERSION_1_ARRAYS = ("patterns", "trend", "slopes")
 
 
 def map_hdus(one: FieldMap, number: int) -> list[Any]:
-    survey, outline = one._survey(), one._outline
+    map_stars, outline = one._map_stars(), one._outline
     nodes = [
         {"shape": node.shape and asdict(node.shape), "stars": node.stars, "flag": node.flag}
         | warnings_to_notes(node.warnings)
         for node in one.nodes
     ]
-    images = {"PSFS": one._cube(), "STAMPS": survey.stamps.data, "FLUXES": survey.fluxes}
+    images = {"PSFS": one._cube(), "STAMPS": map_stars.stamps.data, "FLUXES": map_stars.fluxes}
     images |= (
-        {"MEAN_PSF": survey.psf}
-        if isinstance(survey, MapStars)
-        else {n.upper(): getattr(survey, n) for n in _VERSION_1_ARRAYS}
+        {"MEAN_PSF": map_stars.psf}
+        if isinstance(map_stars, MapStars)
+        else {n.upper(): getattr(map_stars, n) for n in _VERSION_1_ARRAYS}
     )
     hdus = [
         json_hdu("MAP_NOTES", {"settings": asdict(one.settings), "nodes": nodes}),
@@ -43,8 +43,8 @@ def map_hdus(one: FieldMap, number: int) -> list[Any]:
             "OUTLINE", asdict(outline) | {"left_out": outline.left_out.tolist()} | warnings_to_notes(outline.warnings)
         ),
         *(fits.ImageHDU(values, name=name) for name, values in images.items()),
-        *stamp_extensions(survey.stamps),
-        *(variation_hdus(survey.variation) if isinstance(survey, MapStars) else []),
+        *stamp_extensions(map_stars.stamps),
+        *(variation_hdus(map_stars.variation) if isinstance(map_stars, MapStars) else []),
     ]
     for hdu in hdus:
         hdu.ver = number + 1
@@ -74,8 +74,8 @@ def map_from(hdus: Mapping[str, Any], path: Path, number: int) -> FieldMap:
     )
     if not len(own["nodes"]) == len(psfs) == np.prod(outline.grid.shape):
         raise Missing("some of its nodes")
-    survey = partial(_read_survey, path, number, psfs)
-    return FieldMap(saved_settings(own, path), tuple(map(_node_from, own["nodes"], psfs)), outline, survey)
+    map_stars = partial(_read_map_stars, path, number, psfs)
+    return FieldMap(saved_settings(own, path), tuple(map(_node_from, own["nodes"], psfs)), outline, map_stars)
 
 
 def _node_from(notes: Mapping[str, Any], psf: Array) -> Node:
@@ -85,7 +85,7 @@ def _node_from(notes: Mapping[str, Any], psf: Array) -> Node:
     return Node(read_only(psf), shape, int(notes["stars"]), warnings=warnings_from_notes(notes))
 
 
-def _read_survey(path: Path, number: int, expected: Array) -> MapStars | LocalMapStars:
+def _read_map_stars(path: Path, number: int, expected: Array) -> MapStars | LocalMapStars:
     with open_fits(path) as opened:
         hdus = by_map(opened)[number]
         if "PSFS" not in hdus or not np.array_equal(native(hdus["PSFS"]), expected):

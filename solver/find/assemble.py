@@ -69,11 +69,11 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[WarningText] = ()) -> St
     )
 
 
-def _once_a_kind(doubts: Iterable[WarningText]) -> list[WarningText]:
+def _once_a_kind(warnings: Iterable[WarningText]) -> list[WarningText]:
     """What holds for many files is said of the first."""
     first: dict[str, WarningText] = {}
-    for doubt in doubts:
-        first.setdefault(doubt.kind, doubt)
+    for warning in warnings:
+        first.setdefault(warning.kind, warning)
     return list(first.values())
 
 

@@ -157,8 +157,8 @@ class SweepView(ComparisonView):
         lines = [f"Best for {len(sweep.star_errors):,} left-out stars: {tuning_text(sweep.candidates[best])}."]
         if best != before:
             gain = 1 - sweep.scores[best] / sweep.scores[before]
-            doubt = "" if sweep.is_clearly_better(best, before) else ", which may be chance"
-            lines.append(f"Its residual is {gain:.2%} below that of {tuning_text(self._swept.settings)}{doubt}.")
+            caveat = "" if sweep.is_clearly_better(best, before) else ", which may be chance"
+            lines.append(f"Its residual is {gain:.2%} below that of {tuning_text(self._swept.settings)}{caveat}.")
         if sweep.truest is not None:
             lines.append(f"Nearest to the truth: {tuning_text(sweep.candidates[sweep.truest])}.")
         self._end(" ".join(lines))

@@ -61,7 +61,7 @@ class Image:
         colour_sites: The (row, column) places in each 2 x 2 block that are read; all of them if empty.
         place: Its number among its file's image extensions, from 1, and how many those are.
         properties: Named values: one for the whole image, or one for each of its stamps.
-        warnings: Warnings raised while reading it.
+        warnings: Those raised while reading it.
         saved: The stamps with their edits, where the source is one of our own files or objects.
     """
 

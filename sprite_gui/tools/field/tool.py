@@ -130,7 +130,7 @@ class FieldTool(QWidget):
 
     def _map(self) -> None:
         self._follow_source()
-        if self._subject is None:
+        if self._subject is None or not self._may_replace():
             return
         plan = Plan(self._state.settings, (self.up.value, self.across.value), None)
         job = jobs.make_maps(self._subject, plan, self._store, self.scheduler.value.strip() or None)

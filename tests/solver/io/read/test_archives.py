@@ -141,7 +141,7 @@ def test_an_oversize_table_is_refused_from_its_header(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "dtype", "channels", "doubts"),
+    ("name", "dtype", "channels", "kinds"),
     [
         ("a.png", "u2", (), set()),
         ("a.png", "u1", (), {"picture"}),
@@ -149,12 +149,12 @@ def test_an_oversize_table_is_refused_from_its_header(tmp_path):
         ("a.jpg", "u1", (), {"picture"}),
     ],
 )
-def test_pictures(tmp_path, name, dtype, channels, doubts):
+def test_pictures(tmp_path, name, dtype, channels, kinds):
     values = (20 + 2500 * star((31, 35), (15, 17), 4)).astype(dtype)
     PIL.Image.fromarray(np.dstack([values // 2, values, values // 3]) if channels else values).save(tmp_path / name)
     stamps = solver.load(tmp_path / name)
     assert np.abs(stamps.data[0] - values).max() <= (12 if name.endswith("jpg") else 0)
-    assert {each.kind for each in stamps.warnings} == doubts
+    assert {each.kind for each in stamps.warnings} == kinds
 
 
 def test_hdf5_and_a_missing_extra(tmp_path, monkeypatch):

@@ -51,7 +51,7 @@ def full_stamps():
         properties={"chip": NAMES, "g - i é": some / 3, "id": np.arange(8) + 2**62, "is new": some > 0},
         pixel_scale=0.1 / 3,
         truth=Truth(star((63, 75), (31, 37), 6), 3),
-        warnings=(WarningText("WarningText é.", "mixed_scales"),),
+        warnings=(WarningText("Doubt é.", "mixed_scales"),),
         centres=some[:, None] * (10.1, 12.2),
         fluxes=some * 1e4,
         noise=some * 2,
