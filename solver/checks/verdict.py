@@ -10,7 +10,6 @@ from solver.base.arrays import Array
 from solver.base.warning import WarningText
 from solver.checks.misfit import misfit_warnings
 from solver.fit import Fit
-from solver.stars.initial import EXCLUDED
 from solver.stars.shared import MOST_STARS, share_phases
 from solver.stars.sky import sky_levels
 from solver.stars.stars import Stars
@@ -45,10 +44,6 @@ def all_warnings(result: Fit, *, finished: bool, added_light: float) -> tuple[Wa
 
 def _about_the_stamps(result: Fit) -> Iterator[WarningText]:
     upsampling, count = result.settings.upsampling, int(result.used.sum())
-    offered = sum(reason != EXCLUDED for reason in result.estimates.reasons)
-    if count < offered / 2:
-        text = f"Only {count} of {offered} stamps could be used; look at why the others were left out."
-        yield WarningText(text, "many_left_out")
     if both := sorted(set(result.stamps.exclude) & set(result.stamps.keep)):
         text = f"Both exclude and keep name stamp {both[0]}, so it is left out; take it from one of them."
         yield WarningText(text, "edits")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.data.reasons import Reason
 
 
 class PixelFlag(IntEnum):
@@ -47,15 +48,23 @@ class Estimates:
     sky_slopes: Array
     noise: Array
     snr: Array
-    reasons: tuple[str, ...]
+    reasons: tuple[Reason, ...]
     flags: Array
     sigma: Array
     neighbours: Array | None = None
     change: Array | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reasons", tuple(map(Reason, self.reasons)))
+
     @property
     def used(self) -> Array:
         return np.array([not reason for reason in self.reasons])
+
+    @property
+    def stellar(self) -> Array:
+        """True for the stars in use, and for those that were left out because their PSF is another."""
+        return np.array([reason in (Reason.NONE, Reason.OWN_PSF) for reason in self.reasons])
 
     def updated(self, indices: Array, **values: Array) -> "Estimates":
         """With new values for some stamps."""

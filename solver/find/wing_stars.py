@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from solver.base.arrays import Array, mad_sigma
+from solver.data.reasons import Reason
 from solver.find.cutting import window
-from solver.find.sequence import SATURATED
 from solver.find.star_finding import Candidates
 from solver.io.read.frames import Frame
 from solver.measure.extended import disc, radii_of
@@ -37,7 +37,7 @@ def bright_stars(frames: Sequence[Frame], found: Sequence[Candidates], inner: fl
     saturated: list[tuple[int, int, Array]] = []
     for number, candidates in enumerate(found):
         clean += [(-candidates.flux[k], number, candidates.positions[k]) for k in np.flatnonzero(candidates.accepted)]
-        places = [*candidates.positions[np.array(candidates.reasons) == SATURATED], *candidates.blanked]
+        places = [*candidates.positions[np.array(candidates.reasons) == Reason.SATURATED], *candidates.blanked]
         saturated += [(rank, number, place) for rank, place in enumerate(places)]
     most = max(2, MOST_PIXELS // (2 * (2 * reach + 1) ** 2))
     stars: list[WingStar] = []

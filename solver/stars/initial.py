@@ -5,15 +5,12 @@ import numpy as np
 from solver.base.arrays import Array, finite_median
 from solver.base.errors import InputError
 from solver.data.estimates import Estimates, PixelFlag, sky_planes
+from solver.data.reasons import Reason
 from solver.data.settings import Settings
 from solver.data.stamps import Pixel, Stamps
 from solver.stars import background, centroids
 from solver.stars.pixels import fill_gaps, nearest_pixel
 from solver.stars.saturation import saturated_pixels
-
-EXCLUDED = "left out by the user"
-NO_PIXELS = "no usable pixels"
-NO_STAR = "no star above the noise"
 
 
 def pixel_mask(pixels: tuple[Pixel, ...], shape: tuple[int, ...]) -> Array:
@@ -106,7 +103,7 @@ def require_a_star(reasons: Array | tuple[str, ...]) -> None:
     if all(reasons):
         causes, counts = np.unique(np.asarray(reasons, str), return_counts=True)
         tally = "; ".join(f"{cause}: {count}" for cause, count in zip(causes, counts, strict=True))
-        advice = "put one back in" if EXCLUDED in causes else "check that the stamps are cut around stars"
+        advice = "put one back in" if Reason.EXCLUDED in causes else "check that the stamps are cut around stars"
         raise InputError(f"No stamp holds a usable star ({tally}); {advice}.")
 
 
@@ -131,10 +128,10 @@ def _runs_from_edge(lines: Array) -> Array:
 
 def _reasons(stamps: Stamps, has_star: Array, data: Array) -> Array:
     reasons = np.full(len(stamps), "", object)
-    reasons[~has_star] = NO_STAR
-    reasons[np.isnan(data).all(axis=(1, 2))] = NO_PIXELS
-    reasons[list(stamps.exclude)] = EXCLUDED
+    reasons[~has_star] = Reason.NO_STAR
+    reasons[np.isnan(data).all(axis=(1, 2))] = Reason.NO_PIXELS
+    reasons[list(stamps.exclude)] = Reason.EXCLUDED
     if stamps.weights is not None:
-        reasons[(stamps.weights == 0) & (reasons == "")] = "its weight is zero"
+        reasons[(stamps.weights == 0) & (reasons == "")] = Reason.ZERO_WEIGHT
     require_a_star(reasons)
     return reasons

@@ -10,6 +10,7 @@ from solver.base.tasks import Task
 from solver.base.warning import WarningText
 from solver.data.estimates import Estimates
 from solver.data.properties import is_known
+from solver.data.reasons import Reason
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps, star_properties
 from solver.data.terms import STARS_FOR_EACH_TERM, Axis, Terms
@@ -59,8 +60,8 @@ def varying_fit(
 def variation_warnings(stamps: Stamps, estimates: Estimates, variation: Variation) -> list[WarningText]:
     """What keeps the PSF from varying as the user asked."""
     warnings, properties, count = [], star_properties(stamps, estimates.fluxes), int(estimates.used.sum())
-    for axis in variation.terms.axes:
-        if missing := estimates.reasons.count(_missing(axis.name)):
+    for axis in variation.terms.axes[: len(variation.values)]:
+        if missing := estimates.reasons.count(Reason.lacking(axis.name)):
             text = f"{missing} of the {len(properties[axis.name])} stamps have no {axis.name}, so they are left out."
             warnings.append(WarningText(text, "missing_property"))
         if not axis.most and count >= FEWEST_STARS:
@@ -72,16 +73,12 @@ def variation_warnings(stamps: Stamps, estimates: Estimates, variation: Variatio
     return warnings
 
 
-def _missing(name: str) -> str:
-    return f"has no {name}"
-
-
 def _without_missing(stamps: Stamps, initial: Estimates, names: tuple[str, ...]) -> Estimates:
     properties, reasons = star_properties(stamps, initial.fluxes), np.array(initial.reasons, object)
     for name in names:
         if name not in properties:
             raise InputError(f"The stars have no property {name!r} to vary with; they have {', '.join(properties)}.")
-        reasons[(reasons == "") & ~is_known(properties[name])] = _missing(name)
+        reasons[(reasons == "") & ~is_known(properties[name])] = Reason.lacking(name)
         if all(reasons):
             raise InputError(f"No usable star has a value of {name}, so the PSF cannot vary with it.")
     return replace(initial, reasons=tuple(reasons))

@@ -10,8 +10,8 @@ from scipy import ndimage
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.data.estimates import Estimates, PixelFlag
+from solver.data.reasons import Reason
 from solver.data.stamps import Pixel, Stamps
-from solver.stars.initial import EXCLUDED
 
 
 def use_stamp(stamps: Stamps, estimates: Estimates, index: int, use: bool) -> tuple[Stamps, Estimates]:
@@ -19,7 +19,7 @@ def use_stamp(stamps: Stamps, estimates: Estimates, index: int, use: bool) -> tu
     exclude, keep = set(stamps.exclude) - {index}, set(stamps.keep) - {index}
     (keep if use else exclude).add(index)
     reasons = list(estimates.reasons)
-    reasons[index] = "" if use else EXCLUDED
+    reasons[index] = Reason.NONE if use else Reason.EXCLUDED
     return _edited(stamps, exclude=tuple(exclude), keep=tuple(keep)), replace(estimates, reasons=tuple(reasons))
 
 

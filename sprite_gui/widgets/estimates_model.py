@@ -9,7 +9,7 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from qtpy.QtGui import QColor
 
 from solver.base.arrays import Array
-from solver.stars.initial import EXCLUDED
+from solver.data.reasons import Reason
 from sprite_gui.kit.colours import RED
 from sprite_gui.kit.controls import plain_tooltip
 from sprite_gui.kit.text import number
@@ -116,7 +116,7 @@ class EstimatesModel(QAbstractTableModel):
             return ""
         name = f"Stamp {k}" if stamps.names[k] == f"stamp {k}" else f"Stamp {k} ({stamps.names[k]})"
         if reason := estimates.reasons[k]:
-            return f"{name} is {reason}." if reason == EXCLUDED else f"{name} is left out: {reason}."
+            return f"{name} is {reason}." if reason == Reason.EXCLUDED else f"{name} is left out: {reason}."
         return f"{name} is in use{', by your choice' if k in stamps.keep else ''}."
 
     def _follow(self) -> None:

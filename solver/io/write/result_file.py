@@ -13,6 +13,7 @@ from solver.base.arrays import Array, read_only
 from solver.base.errors import InputError
 from solver.base.warning import warnings_from_notes, warnings_to_notes
 from solver.data.estimates import Estimates
+from solver.data.reasons import Reason
 from solver.data.settings import Settings
 from solver.fit import Fit
 from solver.io.files.fits_file import Contents, header_text, json_hdu, native, open_fits, read_json, write_fits
@@ -87,7 +88,7 @@ def read_fit(path: str | PathLike[str]) -> Fit:
             stamps=stamps_from(hdus),
             settings=settings,
             estimates=Estimates(
-                reasons=tuple(map(str, notes["reasons"])),
+                reasons=tuple(map(Reason, notes["reasons"])),
                 flags=read_only(native(hdus["PIXEL_FLAGS"])),
                 sigma=read_only(native(hdus["SIGMA"])),
                 **{field: read_only(np.array(values, float)) for field, values in arrays.items()},
