@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.base.arrays import Array, finite_median, mad_sigma
+from solver.base.arrays import Array, mad_sigma
 from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
 from solver.base.warning import WarningText
@@ -15,6 +15,7 @@ from solver.find.assemble import Cutouts, stack
 from solver.find.detection import measure_stamps, without_blank_areas
 from solver.find.star_finding import MAX_STARS, Candidates, find_stars, stamp_size
 from solver.io.read.frames import Frame
+from solver.stars.background import local_sky
 from solver.stars.pixels import fill_gaps
 
 _MIN_PER_FRAME = 5
@@ -92,7 +93,7 @@ def _cut(frame: Frame, positions: Array, side: int) -> Cutouts:
             values = without_blank_areas(values)
             data[k] = values[inner]
             values[(slice(border // 2, -(border // 2)),) * 2] = np.nan
-            data[k] -= _sky(values if np.isfinite(values).sum() >= side else data[k])
+            data[k] -= np.nan_to_num(local_sky((values if np.isfinite(values).sum() >= side else data[k])[None])[0])
             if errors is not None:
                 errors[k] = sigma[inner]
     names = tuple(f"{frame.name} at {x}, {y}" for y, x in pixels)
@@ -109,7 +110,3 @@ def window(frame: Frame, corner: Array, side: int, *, filled: bool = False) -> A
         if values is not None:
             plane[tuple(map(slice, start - corner, end - corner))] = values
     return planes
-
-
-def _sky(values: Array) -> float:
-    return float(np.nan_to_num(finite_median(values.ravel())))

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from solver.base.arrays import Array, mad_sigma
+from solver.base.arrays import Array
 from solver.base.errors import InputError, option
 from solver.base.warning import WarningText
 from solver.data.stamps import Stamps
@@ -19,6 +19,7 @@ from solver.find.star_finding import Candidates
 from solver.find.wing_stars import WingStar, bright_stars
 from solver.io.read.frames import Frame
 from solver.measure.extended import INNER_SHARE, disc, radii_of
+from solver.stars.background import local_sky
 
 # The sky is read between the wings' radius and this multiple of it.
 SKY_REACH, SKY_BOX = 1.4, 11
@@ -143,9 +144,7 @@ class _Stack:
             light = star.image - (others := self._light_of_others(star, stars))
             if not (around := light[self._is_sky & np.isfinite(light)]).size:
                 continue
-            star.sky = float(
-                np.mean(around[np.abs(around - np.median(around)) <= 4 * star.noise + 2 * mad_sigma(around)])
-            )
+            star.sky = float(local_sky(around[None])[0][0])
             uneven = _unevenness(light, star.noise, self._radii > self._radius / 4)
             light, known = np.nan_to_num(light - star.sky), np.isfinite(light)
             if star.core is not None:

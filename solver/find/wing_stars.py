@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from solver.base.arrays import Array, mad_sigma
+from solver.base.arrays import Array
 from solver.data.reasons import Reason
 from solver.find.cutting import window
 from solver.find.star_finding import Candidates
 from solver.io.read.frames import Frame
 from solver.measure.extended import disc, radii_of
+from solver.stars.background import local_sky, robust_noise
 
 CLEAN_STARS, SATURATED_STARS, MOST_PIXELS = 25, 15, 20_000_000
 # A pixel counts as saturated from this share of the frame's ceiling, since detectors bend before they clip.
@@ -81,10 +82,10 @@ def _cut(frame: Frame, number: int, place: Array, is_clean: bool, inner: float, 
     core = np.array([values * (aperture := disc(radii, inner)), aperture])[:, aperture > 0] if is_clean else None
     if not is_clean:
         values[ndimage.binary_dilation(_plateau(values), iterations=2)] = np.nan
-    noise = float(mad_sigma(np.diff(values, axis=1).ravel())) / np.sqrt(2)
+    noise = float(robust_noise(np.diff(values, axis=1)[None])[0]) / np.sqrt(2)
     values[radii < inner - 1.5] = np.nan
     image = ndimage.shift(values, pixel - place, order=1, cval=np.nan)
-    sky = float(np.nanmedian(image)) if np.isfinite(image).any() else np.nan
+    sky = float(local_sky(image[None])[0][0])
     noise = max(noise, 1e-9 * np.nanmax(np.abs(image), initial=1e-290)) if np.isfinite(sky) else np.nan
     return WingStar(number, place, _without_neighbours(image - sky, noise) + sky, core, noise, sky=sky)
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from solver.base.arrays import Array, finite_median, mad_sigma
+from solver.base.arrays import MAD_TO_SIGMA, Array, finite_median, mad_sigma
 from solver.data.estimates import sky_planes
 
-# Noise-free simulations still need finite weights. As a fraction of a stamp's range.
+# Noise-free simulations still need finite weights. As a fraction of a stamp's range: ten times float32's rounding.
 NOISE_FLOOR = 1e-6
-SLOPE_SIGNIFICANCE = 5.0
+# Conventional cuts, not tuned: a slope must be a detection, and the clip drops 6 in 100,000 pixels of Gaussian noise.
+SLOPE_SIGNIFICANCE, CLIP_SIGMAS = 5.0, 4.0
 FEWEST_RIM_PIXELS = 8
+# This share of Poisson counts equals their median up to a mean of 16. Above that, a count is small beside the noise.
+TIED_SHARE = 0.1
 
 
 def rim(shape: tuple[int, ...]) -> Array:
@@ -25,27 +28,45 @@ def rim_pixels(stack: Array) -> Array:
     return outer
 
 
+def count_size(stack: Array) -> Array:
+    """(n,) what one count adds to a pixel, in any unit, where counts are so few that many pixels tie; else 0."""
+    ordered = np.sort(stack.reshape(len(stack), -1))
+    known = np.isfinite(ordered).sum(axis=1)
+    gaps = np.abs(ordered - ordered[np.arange(len(stack)), known // 2 - 1, None])
+    rounding = NOISE_FLOOR * np.fmax.reduce(gaps, axis=1, keepdims=True, initial=0)
+    smallest = np.min(gaps, axis=1, where=gaps > rounding, initial=np.inf)
+    return np.where(((gaps <= rounding).sum(axis=1) > 2 + TIED_SHARE * known) & np.isfinite(smallest), smallest, 0)
+
+
+def local_sky(stack: Array) -> tuple[Array, Array]:
+    """(n,) sky levels and noise: the clipped mean, and the MAD. NaN where no pixel is known.
+
+    A median or a MAD of few counts moves in whole counts. There the clip is three counts wider, which holds 99% of
+    a Poisson sky even when its MAD is zero, and the noise is the scatter within it.
+    """
+    flat, count = stack.reshape(len(stack), -1), count_size(stack)
+    middle = finite_median(flat)
+    offsets = flat - middle[:, None]
+    noise = MAD_TO_SIGMA * finite_median(np.abs(offsets))
+    kept = np.abs(offsets) <= (CLIP_SIGMAS * noise + 3.5 * count)[:, None]
+    offsets, number = np.where(kept, offsets, 0).astype(float), np.maximum(kept.sum(axis=1), 1)
+    mean, power = offsets.sum(axis=1) / number, np.square(offsets).sum(axis=1) / number
+    return middle + mean, np.where(count > 0, np.sqrt(np.maximum(power - mean**2, 0)), noise)
+
+
 def robust_noise(stack: Array) -> Array:
-    """(n,) MAD noise, or the plain scatter where most pixels share one value, as low counts do."""
-    flat = stack.reshape(len(stack), -1)
-    noise = mad_sigma(flat)
-    for k in np.flatnonzero(noise == 0):
-        deviations = np.abs(flat[k] - finite_median(flat[k]))
-        small = deviations[deviations <= 3 * np.nanmin(deviations, where=deviations > 0, initial=np.inf)]
-        noise[k] = np.sqrt(np.mean(small**2))
-    return noise
+    return local_sky(stack)[1]
 
 
 def fine_grained_noise(stack: Array) -> Array:
     """(n,) noise from chequerboard differences on the rim: blind to smooth wings, but low for correlated noise."""
-    outer = rim_pixels(stack)
-    differences = np.diff(np.diff(outer, axis=1), axis=2) / 2
-    return robust_noise(differences)
+    return robust_noise(np.diff(np.diff(rim_pixels(stack), axis=1), axis=2) / 2)
 
 
 def with_noise_floor(noise: Array, stack: Array) -> Array:
+    """A rim that caught no count is not free of noise, so it counts as one count in the stamp."""
     span = np.fmax.reduce(stack, axis=(1, 2)) - np.fmin.reduce(stack, axis=(1, 2))
-    return np.asarray(np.fmax(noise, NOISE_FLOOR * span))
+    return np.asarray(np.fmax(noise, np.fmax(NOISE_FLOOR * span, count_size(stack) / np.sqrt(stack[0].size))))
 
 
 def fit_sky(stack: Array, fluxes: Array | None = None) -> tuple[Array, Array]:
@@ -58,10 +79,10 @@ def fit_sky(stack: Array, fluxes: Array | None = None) -> tuple[Array, Array]:
     # Subtracting the stamp turned by half a turn removes the sky level and the star's symmetric wings.
     odd = (flat - flat[:, ::-1]) / 2
     axes = sky_planes(np.zeros(2), np.eye(2), stack.shape[1:]).reshape(2, -1)
-    slopes = np.zeros((len(stack), 2))
+    slopes, least = np.zeros((len(stack), 2)), count_size(stack) / 2
     for _ in range(3):
         left = odd - slopes @ axes
-        spread = np.nan_to_num(mad_sigma(left))
+        spread = np.fmax(mad_sigma(left), least)
         inliers = np.abs(left) <= 3 * spread[:, None]
         leverage = np.maximum(inliers @ (axes**2).T, 1)
         slopes += np.where(inliers, left, 0) @ axes.T / leverage
@@ -70,7 +91,7 @@ def fit_sky(stack: Array, fluxes: Array | None = None) -> tuple[Array, Array]:
         fluxes = np.nansum(stack - levels[:, None, None], axis=(1, 2))
     slopes -= _slopes_of_wings(slopes, fluxes)
     slopes[np.abs(slopes) <= SLOPE_SIGNIFICANCE * spread[:, None] * np.sqrt(2 / leverage)] = 0
-    return finite_median(flat - slopes @ axes), slopes
+    return local_sky(flat - slopes @ axes)[0], slopes
 
 
 def _slopes_of_wings(slopes: Array, fluxes: Array) -> Array:

@@ -5,15 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.base.arrays import Array, mad_sigma
-from solver.stars.background import rim, robust_noise
-from solver.stars.pixels import gaussian_smooth
+from solver.stars.background import count_size, rim, robust_noise
+from solver.stars.pixels import cutouts, gaussian_smooth, nearest_pixel
 from solver.stars.stars import Stars
 
+# All are hand-picked, and checked by the error bars and chi-squared of simulated stars.
 # No model fits a star better than this, so noise-free data do not get unbounded weight.
 SMALLEST_SCATTER = 3e-4
 FEWEST_TO_RAISE = 8
 CHANCE_MARGIN = 1.3
 CORRELATION_SIGMA, FEWEST_TO_CORRELATE = 2.0, 100
+BRIGHT_SIGMAS = 5.0
+# A pixel keeps its own error where that differs from the rule by more than its noise could explain.
+KEPT_SIGMAS = 5.0
 
 
 @dataclass(frozen=True)
@@ -59,8 +63,19 @@ def largest_photon(stars: Stars) -> float:
 
     A detector's background noise is at least a third of a photon, unless it counts whole ones.
     """
-    steps = np.diff(np.unique(stars.light[0][np.isfinite(stars.light[0])]))
-    return float(max(3 * np.median(stars.noise), 1.5 * steps.min() if len(steps) else 0))
+    return float(max(3 * np.median(stars.noise), 1.5 * np.median(count_size(stars.light))))
+
+
+def largest_scatter(stars: Stars, fwhm: float) -> float:
+    """The most that the stars can differ from their mean PSF, as a fraction: twice what they differ from each other.
+
+    They are compared as they lie, so this binds only images of a still star, whose shared misfit is no scatter.
+    """
+    half = int(np.ceil(2 * fwhm))
+    cores = cutouts(stars.light, nearest_pixel(stars.centres), half, fill=np.nan) / stars.fluxes[:, None, None]
+    cores = cores[:, np.isfinite(cores).all(axis=0)]
+    power = float(np.sum(cores.mean(axis=0) ** 2))
+    return 2 * float(np.sqrt(cores.var(axis=0, ddof=1).sum() / power)) if len(stars) > 1 and power > 0 else np.inf
 
 
 def background_correlation(stars: Stars, residuals: Array) -> tuple[float, float]:
@@ -73,7 +88,8 @@ def background_correlation(stars: Stars, residuals: Array) -> tuple[float, float
     strengths = (stars.fluxes / stars.noise)[:, None, None]
     scores = (scores[:-1] * strengths[1:] - scores[1:] * strengths[:-1]) / np.hypot(strengths[:-1], strengths[1:])
     known = np.isfinite(scores)
-    if known.sum() < FEWEST_TO_CORRELATE:
+    # Single photons are independent, and too sparse for the medians below.
+    if known.sum() < FEWEST_TO_CORRELATE or np.median(count_size(stars.light) - stars.noise) > 0:
         return 1.0, 1.0
     level = max(float(robust_noise(scores[known][None])[0]), 1e-9)
     smooth = gaussian_smooth(np.clip(np.nan_to_num(scores) / level, -3, 3).astype(np.float32), CORRELATION_SIGMA)
