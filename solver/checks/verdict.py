@@ -11,7 +11,7 @@ from solver.base.warning import WarningText
 from solver.checks.misfit import misfit_warnings
 from solver.fit import Fit
 from solver.stars.shared import MOST_STARS, share_phases
-from solver.stars.sky import sky_levels
+from solver.stars.sky import sky_levels, sky_offsets
 from solver.stars.stars import Stars
 from solver.variation.trends import trend_warnings
 from solver.variation.varying import variation_warnings
@@ -117,9 +117,7 @@ def _about_the_grid(result: Fit) -> Iterator[WarningText]:
 def _about_the_sky(result: Fit, stars: Stars) -> Iterator[WarningText]:
     pixels = stars.light[0].size
     if not result.settings.fit_sky:
-        left = np.where(np.isnan(stars.light), 0, result.residuals[stars.indices])
-        weights = np.where(np.isnan(stars.light), 0, stars.sigma**-2)
-        offsets = (weights * left).sum(axis=(1, 2)) / weights.sum(axis=(1, 2))
+        offsets = sky_offsets(stars, result.residuals[stars.indices])
         level = replace(stars, light=stars.light - offsets[:, None, None])
         sky, _ = sky_levels(level, offsets, float(np.nan_to_num(result.shape.fwhm, nan=2.0)))
         if np.median(np.abs(sky) * pixels / stars.fluxes) > DOUBTFUL_LIGHT:

@@ -20,13 +20,12 @@ from solver.find.wing_stars import WingStar, bright_stars
 from solver.io.read.frames import Frame
 from solver.measure.extended import INNER_SHARE, disc, radii_of
 from solver.stars.background import local_sky
+from solver.stars.sky import POWERS, Level, power_law
 
 # The sky is read between the wings' radius and this multiple of it.
 SKY_REACH, SKY_BOX = 1.4, 11
 # Stars differ in their wings by about this fraction, so that the brightest does not outvote all others.
 STAR_SCATTER = 0.05
-# The outer wings fall as a power of the radius: 2 for scattered light, 3 for diffraction and more for seeing.
-POWERS, USUAL_POWER = np.arange(2, 8.01, 0.125), 3.0
 # The law is fitted from this many rings inside the last that has this S/N, and holds to this fraction.
 LAW_RINGS, WING_SNR, LAW_ROUGHNESS = 6, 5.0, 0.07
 # A saturated source must follow the fainter stars to a few times this fraction, in the first rings that they share.
@@ -98,7 +97,7 @@ class _Stack:
             image[margin:-margin, margin:-margin], self._inner, float(np.sqrt(scale_variance)), float(level_error)
         )
 
-    def _fit_profile(self, means: Array, errors: Array, sky_error: float) -> tuple[float, float]:
+    def _fit_profile(self, means: Array, errors: Array, sky_error: float) -> Level:
         """Set the profile, and return the light that was taken for sky, with its error.
 
         The outer rings are fitted by a power law, which stands in for them where they are lost in the noise.
@@ -106,30 +105,16 @@ class _Stack:
         last = np.flatnonzero(means > WING_SNR * np.hypot(errors, sky_error)).max(initial=0)
         fitted = np.arange(len(means)) >= min(last - LAW_RINGS, len(means) - LAW_RINGS)
         scatter = np.append(np.hypot(errors, LAW_ROUGHNESS * means)[fitted], sky_error)
-        found = []
-        for power in POWERS:
-            law = np.append(
-                (self._middles[fitted] / self._radius) ** -power,
-                np.mean((self._radii[self._is_sky] / self._radius) ** -power),
-            )
-            design, values = (
-                np.column_stack([law, -np.ones(len(law))]) / scatter[:, None],
-                np.append(means[fitted], 0) / scatter,
-            )
-            covariance = np.linalg.inv(design.T @ design + 1e-6 * np.eye(2))
-            line = covariance @ design.T @ values
-            found.append(
-                (*line, covariance[1, 1], np.sum((design @ line - values) ** 2) + ((power - USUAL_POWER) / 1.5) ** 2)
-            )
-        heights, levels, variances, misfits = np.array(found).T
-        odds = np.exp((misfits.min() - misfits) / 2)
-        level, best = float(np.average(levels, weights=odds)), int(odds.argmax())
-        self._power, law = POWERS[best], max(heights[best], 0) * (self._middles / self._radius) ** -POWERS[best]
-        trust = np.where(
-            fitted, (2 * LAW_ROUGHNESS * law) ** 2 / ((2 * LAW_ROUGHNESS * law) ** 2 + errors**2), np.isfinite(errors)
-        )
-        self._profile = law + trust * (means + level - law)
-        return level, float(np.sqrt(np.average(variances + (levels - level) ** 2, weights=odds)))
+        laws = (self._middles / self._radius) ** -POWERS[:, None]
+        # The sky's ring is one more, whose mean is zero since it was subtracted.
+        in_sky = np.mean(np.linspace(1, SKY_REACH) ** (1 - POWERS[:, None]), axis=1) / ((1 + SKY_REACH) / 2)
+        profile = np.append(means[fitted], 0)
+        level, height, self._power = power_law(np.column_stack([laws[:, fitted], in_sky]), profile, scatter)
+        law = max(height, 0) * (self._middles / self._radius) ** -self._power
+        leeway = (2 * LAW_ROUGHNESS * law) ** 2
+        trust = np.where(fitted, leeway / (leeway + errors**2), np.isfinite(errors))
+        self._profile = law + trust * (means + level.value - law)
+        return level
 
     def _joined(self, stars: list[WingStar]) -> tuple[Array, Array, float, float]:
         """The mean and its weights, the variance of the saturated stars' scale, and the weight of the sky's level."""

@@ -19,7 +19,7 @@ from solver.stars.noise_model import background_correlation
 from solver.stars.refiner import Refiner
 from solver.stars.registration import KERNEL_RADIUS, Template
 from solver.stars.shared import MOST_STARS, shared_misfit
-from solver.stars.sky import sky_levels
+from solver.stars.sky import sky_levels, sky_offsets, spilt_light
 from solver.stars.stars import Stars
 
 MOST_ROUNDS = 6
@@ -115,12 +115,18 @@ class Alternation:
             stars, residuals = self._residuals(most)
             residuals += sky_planes(np.zeros(len(stars)), self.estimates.sky_slopes[stars.indices], stars.shape)
             self.estimates = self.estimates.updated(stars.indices, sky_slopes=fit_sky(residuals, stars.fluxes)[1])
-        stars = self._stars(most)
-        offsets = np.zeros(len(stars))
+        stars, fwhm = self._stars(most), self._refiner.fwhm
+        offsets, spill = np.zeros(len(stars)), 0.0
         if whole_psf:
-            offsets = DataTerm(stars, self._synthesis.upsampling, KERNEL_RADIUS).sky_offsets(self._template().image)
+            template = self._template()
+            model = template.render(stars.centres, stars.shape) * stars.fluxes[:, None, None]
+            offsets = sky_offsets(stars, np.where(model == 0, np.nan, stars.light - model))
+            if self.estimates.neighbours is not None:
+                spill = spilt_light(stars, self.estimates.neighbours[stars.indices], model, fwhm)
         level = replace(stars, light=stars.light - offsets[:, None, None])
-        sky, self._pedestal_error = sky_levels(level, self.estimates.sky[stars.indices] + offsets, self._refiner.fwhm)
+        sky, self._pedestal_error = sky_levels(
+            level, self.estimates.sky[stars.indices] + offsets, fwhm, spill, log=whole_psf and most is None
+        )
         self.estimates = self.estimates.updated(stars.indices, sky=sky)
 
     def _jitter(self, photon: Array) -> float:

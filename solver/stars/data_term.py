@@ -92,12 +92,6 @@ class DataTerm:
         if kept is not None:
             rows += kept.reshape(rows.shape)
 
-    def sky_offsets(self, image: Array) -> Array:
-        """The level, in the data's unit, that best fits what the image leaves of each star."""
-        weights = np.square(self.root_weights, dtype=float)
-        left = (weights * (self.target - self.sampling.forward(image))).sum(axis=(1, 2))
-        return np.asarray(self._scales * left / np.maximum(weights.sum(axis=(1, 2)), 1e-300))
-
     @cached_property
     def density(self) -> Array:
         """The inverse variance that the stamps put on each fine sample, evened out over a pixel.

@@ -3,29 +3,38 @@
 A level added to the PSF, and taken from each stamp's sky in proportion to its flux, fits the data just as well. So
 that level, the pedestal, comes from a rule. The wings fall as a power of the radius, and the sky is not correlated
 with the star's flux. A sky that then could be zero in every stamp has been subtracted already, and is held at zero.
+And starlight is never negative, so the sky is no higher than the darkest pixels that the stamps share.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, finite_median
+from solver.stars.background import rim
 from solver.stars.pixels import distances
 from solver.stars.stars import Stars
 
-ANNULI, FEWEST_ANNULI = 14, 5
-MOST_PIXELS = 300_000
-# Diffraction gives wings a power of 3, turbulence 11/3, and a Moffat profile twice its index.
-POWERS = np.array([2.5, 3, 3.67, 4.5, 6, 8, 12])
-POWER_ODDS = np.array([1, 3, 3, 2, 2, 1, 1])
-# How far an annulus may lie from the power law, as a share of its light.
-WING_ROUGHNESS = 0.05
-# The fit reaches inwards until it holds wings of this S/N.
-WING_SNR = 10.0
-AGREEMENT_SIGMAS = 4.0
-FEWEST_TO_REGRESS = 5
+logger = logging.getLogger(__name__)
+
+# Scattered light gives wings a power of 2, diffraction 3, turbulence 11/3, and a Moffat profile twice its index.
+# The prior is log-normal about those, and wide enough for any of them.
+POWERS = np.geomspace(2, 12, 43)
+POWER_MISFITS = (np.log(POWERS / 3.5) / 0.5) ** 2
+# MOST_PIXELS bounds the time. The rest are hand-picked, and checked on simulated seeing and diffraction.
+ANNULI, FEWEST_ANNULI, MOST_PIXELS = 14, 5, 300_000
+# An annulus may lie this share of its light from the law, which is fitted inwards until it holds wings of this S/N.
+WING_ROUGHNESS, WING_SNR = 0.05, 10.0
+AGREEMENT_SIGMAS, FEWEST_TO_REGRESS = 4.0, 5
 # The chance that a sky which could be zero is only faint.
 FAINT_SKY_ODDS = 0.1
+# As a share of the neighbours' light. Chosen on 15 simulated fields with a star to every 20 or 150 pixels.
+ISOLATION = 0.03
+# Noise alone leaves this quantile of the pixels a sigma above the ceiling's margin, and a few bad pixels lie below it.
+DARKEST_SHARE, CEILING_SIGMAS, CEILING_STARS = 0.025, 3.0, 25
+# Fluxes that span less than this share of their mean may be one star's, which wobble with its sky.
+LEAST_FLUX_RANGE = 0.1
 
 
 class Level(NamedTuple):
@@ -38,21 +47,79 @@ class Level(NamedTuple):
         return bool(abs(self.value - other.value) <= AGREEMENT_SIGMAS * np.hypot(self.error, other.error))
 
 
-def sky_levels(stars: Stars, sky: Array, fwhm: float) -> tuple[Array, float]:
+def power_law(laws: Array, profile: Array, errors: Array) -> tuple[Level, float, float]:
+    """What a profile lacks to be a power law that falls to zero; and the likeliest law's height and power.
+
+    `laws` has a row for each of `POWERS`, with that law's mean over each annulus.
+    """
+    design, values = np.stack([-np.ones_like(laws), laws], axis=2) / errors[:, None], profile / errors
+    inverse = np.linalg.pinv(design)
+    lines = inverse @ values
+    misfits = np.sum((np.einsum("pai,pi->pa", design, lines) - values) ** 2, axis=1)
+    # Wings that follow no power law leave them all in doubt.
+    excess = max(1.0, misfits.min() / max(len(errors) - 3, 1))
+    odds = np.exp(((misfits.min() - misfits) / excess - POWER_MISFITS) / 2)
+    mean, best = float(np.average(lines[:, 0], weights=odds)), odds.argmax()
+    variance = np.average(excess * np.sum(inverse[:, 0] ** 2, axis=1) + (lines[:, 0] - mean) ** 2, weights=odds)
+    return Level(mean, float(np.sqrt(variance))), float(lines[best, 1]), float(POWERS[best])
+
+
+def sky_offsets(stars: Stars, residuals: Array) -> Array:
+    """The level that best fits what the PSF leaves of each star."""
+    weights = np.where(np.isnan(residuals + stars.light), 0, (stars.noise[:, None, None] / stars.sigma) ** 2)
+    return np.asarray(np.nansum(weights * residuals, axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-300))
+
+
+def spilt_light(stars: Stars, neighbours: Array, model: Array, fwhm: float) -> float:
+    """How much brighter crowding leaves a stamp's rim than its middle, in each pixel for a star of unit flux.
+
+    Stars just outside the stamp cannot be fitted. They are as dense as the fitted `neighbours`, and half of their wings
+    fall inwards. And a star is chosen for being alone, so its middle lacks some of the light of faint stars.
+    """
+    radii = distances(stars.centres, stars.shape)
+    # Less its level on the rim, so that the answer does not hang on the pedestal that it is meant to set.
+    light = model - model[:, rim(stars.shape)].mean(axis=1)[:, None, None]
+    in_wings = max(0.0, light[radii > 2 * fwhm].sum() / model.sum())
+    return float((in_wings / 2 + ISOLATION) * np.median(neighbours.mean(axis=(1, 2)) / stars.fluxes))
+
+
+def sky_levels(stars: Stars, sky: Array, fwhm: float, spill: float = 0.0, *, log: bool = False) -> tuple[Array, float]:
     """Each star's sky by the rule, and the error of the pedestal. `sky` is what has been taken from `stars.light`."""
     unit = np.median(stars.noise)
     weights = np.where(np.isfinite(stars.light), (unit / stars.sigma) ** 2, 0)
     fluxes, levels, variances = stars.fluxes / unit, sky / unit, 1 / weights.sum(axis=(1, 2))
     pedestal = _from_wings(stars.best(max(1, MOST_PIXELS // stars.light[0].size)), fwhm)
-    if len(stars) >= FEWEST_TO_REGRESS and (slope := _from_fluxes(fluxes, levels, variances)).agrees_with(pedestal):
+    # Light spilt on the rim passes for sky, so the wings lack that much, give or take half.
+    pedestal = Level(pedestal.value + spill, float(np.hypot(pedestal.error, spill / 2)))
+    rule = "a power law in the wings"
+    can_regress = len(stars) >= FEWEST_TO_REGRESS and np.ptp(fluxes) > LEAST_FLUX_RANGE * fluxes.mean()
+    if can_regress and (slope := _from_fluxes(fluxes, levels, variances)).agrees_with(pedestal):
+        # In a crowd the sky does follow the flux a little, since a brighter star is taken from a busier place.
+        slope = Level(slope.value, float(np.hypot(slope.error, spill)))
         share = pedestal.error**2 / (pedestal.error**2 + slope.error**2)
         pedestal = Level(pedestal.value + share * (slope.value - pedestal.value), pedestal.error * np.sqrt(1 - share))
+        rule += f" (weight {1 - share:.0%}) and from its not following the stars' fluxes (weight {share:.0%})"
+    if (least := _from_darkest(stars.best(CEILING_STARS))) > pedestal.value:
+        pedestal, rule = Level(least, pedestal.error), "the darkest pixels"
     information = np.sum(fluxes**2 / variances)
     no_sky = Level(np.sum(fluxes * levels / variances) / information, information**-0.5)
     misfit = np.mean((levels - no_sky.value * fluxes) ** 2 / variances)
-    if misfit < AGREEMENT_SIGMAS and no_sky.agrees_with(pedestal):
-        return np.zeros(len(stars)), pedestal.error * np.sqrt(FAINT_SKY_ODDS)
+    is_zero = misfit < AGREEMENT_SIGMAS and no_sky.agrees_with(pedestal) and no_sky.value >= least
+    if log:
+        logger.info(
+            "The sky is %s.", "held at zero, since it could be zero in every stamp" if is_zero else f"found from {rule}"
+        )
+    if is_zero:
+        # A disagreement past two sigma may be wings that were subtracted with the sky.
+        beyond_chance = max(0.0, abs(no_sky.value - pedestal.value) - 2 * pedestal.error)
+        return np.zeros(len(stars)), float(np.hypot(pedestal.error * np.sqrt(FAINT_SKY_ODDS), beyond_chance))
     return sky - pedestal.value * stars.fluxes, pedestal.error
+
+
+def _from_darkest(stars: Stars) -> float:
+    """The least pedestal that leaves the typical stamp nowhere darker than its noise allows."""
+    brightest = finite_median((stars.light + CEILING_SIGMAS * stars.sigma) / stars.fluxes[:, None, None], axis=0)
+    return -float(np.nanquantile(brightest, DARKEST_SHARE))
 
 
 def _from_fluxes(fluxes: Array, levels: Array, variances: Array) -> Level:
@@ -72,11 +139,8 @@ def _from_wings(stars: Stars, fwhm: float) -> Level:
     """What the mean profile lacks for its outer part to be a power law that falls to zero."""
     good = np.isfinite(stars.light)
     scale = np.broadcast_to(stars.fluxes[:, None, None], good.shape)[good]
-    radii, light, weights = (
-        distances(stars.centres, stars.shape)[good],
-        stars.light[good] / scale,
-        (scale / stars.sigma[good]) ** 2,
-    )
+    radii = distances(stars.centres, stars.shape)[good]
+    light, weights = stars.light[good] / scale, (scale / stars.sigma[good]) ** 2
     outermost = float(np.quantile(radii, 0.99))
     edges = np.geomspace(max(1.0, min(2 * fwhm, 0.4 * outermost)), outermost, ANNULI + 1)
     annulus = np.minimum(np.searchsorted(edges, radii), ANNULI)
@@ -87,22 +151,13 @@ def _from_wings(stars: Stars, fwhm: float) -> Level:
         return np.asarray(np.bincount(annulus, weights * values, ANNULI + 1)[filled] / totals[filled])
 
     profile, errors = means(light), totals[filled] ** -0.5
-    log_radii = np.log(np.maximum(radii, edges[0]) / outermost, dtype=np.float32)
-    laws = np.array([means(np.exp(-np.float32(power) * log_radii)) for power in POWERS])
+    logs = np.log(np.maximum(radii, edges[0]) / outermost)
+    # Each law's mean over an annulus, to second order in its width.
+    laws = np.exp(np.outer(POWERS**2 / 2, means(logs**2) - means(logs) ** 2) - np.outer(POWERS, means(logs)))
     floor = np.average(profile[-3:], weights=errors[-3:] ** -2)
     measured = (profile - floor > WING_SNR * errors) & (edges[filled] <= 0.55 * outermost)
     fitted = slice(min(np.flatnonzero(measured).max(initial=0), max(len(filled) - FEWEST_ANNULI, 0)), None)
     errors = np.hypot(errors, WING_ROUGHNESS * np.abs(profile - floor))[fitted]
-    found = []
-    for law in laws:
-        design = np.column_stack([np.ones(len(errors)), law[fitted]]) / errors[:, None]
-        covariance = np.linalg.pinv(design.T @ design)
-        line = covariance @ design.T @ (profile[fitted] / errors)
-        found.append((-line[0], covariance[0, 0], np.sum((design @ line - profile[fitted] / errors) ** 2)))
-    values, variances, misfits = np.array(found).T
-    # Wings that follow no power law leave them all in doubt.
-    excess = max(1.0, misfits.min() / max(len(errors) - 3, 1))
-    odds = POWER_ODDS * np.exp((misfits.min() - misfits) / (2 * excess))
-    mean = float(np.average(values, weights=odds))
-    variance = np.average(excess * variances + (values - mean) ** 2, weights=odds)
-    return Level(mean, float(np.hypot(np.sqrt(variance), 0.25 * (floor + mean))))
+    lacking = power_law(laws[:, fitted], profile[fitted], errors)[0]
+    # The law is only extrapolated to the light at the edge, so a quarter of that stays in doubt.
+    return Level(lacking.value, float(np.hypot(lacking.error, 0.25 * (floor + lacking.value))))
