@@ -22,7 +22,8 @@ from solver.measure.extended import INNER_SHARE, disc, radii_of
 from solver.stars.background import local_sky
 from solver.stars.sky import POWERS, Level, power_law
 
-# The sky is read between the wings' radius and this multiple of it.
+# All are hand-picked, and checked on simulated frames of a Moffat core in a halo, with spikes and saturated stars.
+# The sky is read between the wings' radius and this multiple of it, and its structure in boxes of this side.
 SKY_REACH, SKY_BOX = 1.4, 11
 # Stars differ in their wings by about this fraction, so that the brightest does not outvote all others.
 STAR_SCATTER = 0.05
@@ -40,21 +41,13 @@ def with_wings(stamps: Stamps, frames: Sequence[Frame], found: Sequence[Candidat
     inner, reach = INNER_SHARE * half, int(SKY_REACH * radius)
     stars = bright_stars(frames, found, inner, reach)
     if not any(star.core is not None for star in stars):
-        raise InputError(
-            f"{option('wings')} needs a clean, unsaturated star to scale by, and {frames[0].name} has none."
-        )
+        raise InputError(f"{option('wings')} needs a clean, unsaturated star, and {frames[0].name} has none.")
     wings = _Stack(inner, radius, reach).fitted(stars)
-    doubt = np.hypot(wings.level_error * np.pi * radius**2, wings.scale_error * wings.image.sum()) / (
-        1 + wings.image.sum()
-    )
-    text = (
-        f"The far wings leave {doubt:.1%} of the light in doubt; use a smaller radius, or a frame with brighter stars."
-    )
-    return replace(
-        stamps,
-        wings=wings,
-        warnings=(*stamps.warnings, *[WarningText(text, "faint_wings")] * bool(doubt > DOUBTFUL_LIGHT)),
-    )
+    light = wings.image.sum()
+    light_error = np.hypot(wings.level_error * np.pi * radius**2, wings.scale_error * light) / (1 + light)
+    text = f"The far wings leave {light_error:.1%} of the light in doubt; use a smaller radius, or brighter stars."
+    warnings = [WarningText(text, "faint_wings")] if light_error > DOUBTFUL_LIGHT else []
+    return replace(stamps, wings=wings, warnings=(*stamps.warnings, *warnings))
 
 
 def _unevenness(light: Array, noise: float, where: Array) -> float:
@@ -87,15 +80,10 @@ class _Stack:
         is_sure = np.abs(ndimage.gaussian_filter(detail * np.sqrt(weights), 1.0)) > 1.2
         image = self._at(self._radii) + detail * ndimage.binary_dilation(is_sure)
         lacking = self._profile - self._ring_means(image, np.ones_like(image))[0]
-        image = (
-            (image + np.interp(self._radii, self._middles, lacking))
-            * disc(self._radii, self._radius)
-            * (self._radii > self._inner - 1)
-        )
-        margin = len(image) // 2 - self._radius
-        return Wings(
-            image[margin:-margin, margin:-margin], self._inner, float(np.sqrt(scale_variance)), float(level_error)
-        )
+        image += np.interp(self._radii, self._middles, lacking)
+        image *= disc(self._radii, self._radius) * (self._radii > self._inner - 1)
+        within = slice(len(image) // 2 - self._radius, len(image) // 2 + self._radius + 1)
+        return Wings(image[within, within], self._inner, float(np.sqrt(scale_variance)), level_error)
 
     def _fit_profile(self, means: Array, errors: Array, sky_error: float) -> Level:
         """Set the profile, and return the light that was taken for sky, with its error.
@@ -118,13 +106,8 @@ class _Stack:
 
     def _joined(self, stars: list[WingStar]) -> tuple[Array, Array, float, float]:
         """The mean and its weights, the variance of the saturated stars' scale, and the weight of the sky's level."""
-        total, weights, scale_weight, level_weight = (
-            np.zeros(self._radii.shape),
-            np.zeros(self._radii.shape),
-            0.0,
-            1e-30,
-        )
-        model = self._at(self._radii)
+        total, weights = np.zeros((2, *self._radii.shape))
+        scale_weight, level_weight, model = 0.0, 1e-30, self._at(self._radii)
         for star in stars:
             light = star.image - (others := self._light_of_others(star, stars))
             if not (around := light[self._is_sky & np.isfinite(light)]).size:
@@ -133,11 +116,8 @@ class _Stack:
             uneven = _unevenness(light, star.noise, self._radii > self._radius / 4)
             light, known = np.nan_to_num(light - star.sky), np.isfinite(light)
             if star.core is not None:
-                star.flux = float(
-                    np.nan_to_num(
-                        np.sum(star.core[0] - (star.sky + others[self._radii < self._inner].mean()) * star.core[1])
-                    )
-                )
+                under = star.sky + others[self._radii < self._inner].mean()
+                star.flux = float(np.nan_to_num(np.sum(star.core[0] - under * star.core[1])))
             else:
                 star.flux, weight = self._flux_against(light, known, total / (weights + 1e-300), weights)
                 scale_weight = max(scale_weight, weight)
@@ -167,9 +147,8 @@ class _Stack:
         """With their errors. Pixels count alike, since the light in a ring is wanted, spikes and all."""
         rings, size = self._rings[weights > 0], len(self._middles) + 2
         counts = np.bincount(rings, minlength=size)[1:-1]
-        sums, variances = (
-            np.bincount(rings, each, size)[1:-1] for each in (image[weights > 0], 1 / weights[weights > 0])
-        )
+        sums = np.bincount(rings, image[weights > 0], size)[1:-1]
+        variances = np.bincount(rings, 1 / weights[weights > 0], size)[1:-1]
         return sums / np.maximum(counts, 1), np.where(counts > 0, np.sqrt(variances) / np.maximum(counts, 1), np.inf)
 
     def _at(self, radii: Array) -> Array:
@@ -182,11 +161,6 @@ class _Stack:
         light, offsets = np.zeros(self._radii.shape), np.arange(len(self._radii)) - len(self._radii) // 2
         for other in stars:
             apart = star.place - other.place
-            if (
-                other is not star
-                and other.frame == star.frame
-                and other.flux > 0
-                and np.hypot(*apart) < 3 * len(offsets) / 2
-            ):
+            if other.frame == star.frame and other.flux > 0 and 0 < np.hypot(*apart) < 1.5 * len(light):
                 light += other.flux * self._at(np.hypot(offsets[:, None] + apart[0], offsets + apart[1]))
         return light

@@ -14,8 +14,10 @@ from solver.io.read.frames import Frame
 from solver.measure.extended import disc, radii_of
 from solver.stars.background import local_sky, robust_noise
 
+# These bound the time and the memory.
 CLEAN_STARS, SATURATED_STARS, MOST_PIXELS = 25, 15, 20_000_000
 # A pixel counts as saturated from this share of the frame's ceiling, since detectors bend before they clip.
+# It is a cautious guess. The cuts for neighbours are hand-picked, and checked with the far wings.
 LINEAR_SHARE = 0.6
 
 
@@ -70,9 +72,8 @@ def _middle_of_plateau(frame: Frame, place: Array, half: int) -> Array:
     plateau = _plateau(window(frame, pixel - half, 2 * half + 1)[0])
     # A bleed trail is thin, and need not be as long on both sides.
     body = ndimage.binary_opening(plateau, np.ones((3, 3)))
-    return (
-        np.asarray(pixel - half + ndimage.center_of_mass(body if body.any() else plateau)) if plateau.any() else place
-    )
+    body = body if body.any() else plateau
+    return np.asarray(pixel - half + ndimage.center_of_mass(body)) if body.any() else place
 
 
 def _cut(frame: Frame, number: int, place: Array, is_clean: bool, inner: float, reach: int) -> WingStar:
@@ -93,9 +94,8 @@ def _cut(frame: Frame, number: int, place: Array, is_clean: bool, inner: float, 
 def _without_neighbours(light: Array, noise: float) -> Array:
     """Wings and spikes look alike on opposite sides of a star, and are brighter further in. A neighbour is neither."""
     known = np.isfinite(light)
-    smooth = ndimage.gaussian_filter(np.where(known, light, 0), 1.5) / np.maximum(
-        ndimage.gaussian_filter(known * 1.0, 1.5), 1e-3
-    )
+    smooth, share = ndimage.gaussian_filter([np.where(known, light, 0), known], (0, 1.5, 1.5))
+    smooth /= np.maximum(share, 1e-3)
     rings = radii_of(light.shape).astype(int)
     typical = np.asarray(ndimage.median(np.where(known, smooth, 0), rings, np.arange(rings.max() + 1)))[rings]
     twin = np.where(known[::-1, ::-1], smooth[::-1, ::-1], typical)

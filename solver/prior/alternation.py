@@ -81,9 +81,8 @@ class Alternation:
 
     def _residuals(self, most: int | None = MOST_STARS) -> tuple[Stars, Array]:
         stars = Stars.of(self._refiner.stamps, self.estimates, most)
-        return stars, stars.light - self._template().observe(stars.centres, stars.shape)[0] * stars.fluxes[
-            :, None, None
-        ]
+        model = self._template().observe(stars.centres, stars.shape)[0]
+        return stars, stars.light - model * stars.fluxes[:, None, None]
 
     def _refine(self, most: int | None, *, whole_psf: bool) -> Task[None]:
         template = self._template()

@@ -12,6 +12,7 @@ from solver.base.tasks import Task
 from solver.operators.sampling import Sampling
 from solver.stars.stars import Stars
 
+# Hand-picked, with the margin of 3% in `spectral_radius`.
 LANCZOS_STEPS = 14
 
 
@@ -105,10 +106,8 @@ class DataTerm:
         """The largest eigenvalue of M^T M, by the Lanczos iteration, with a margin for its approach from below."""
         # Clustered phases put that eigenvalue on an aliased pattern, so the start is a chirp: it has every frequency.
         rows, columns = (np.cos(np.pi * (np.arange(side) - side // 2) ** 2 / side) + 0.3 for side in self.shape)
-        vector, previous = (
-            np.outer(rows, columns) / np.linalg.norm(rows) / np.linalg.norm(columns),
-            np.zeros(self.shape),
-        )
+        vector = np.outer(rows, columns) / np.linalg.norm(rows) / np.linalg.norm(columns)
+        previous = np.zeros(self.shape)
         diagonal, lengths = [], [0.0]
         for _ in range(LANCZOS_STEPS):
             applied = self.curvature(vector) - lengths[-1] * previous

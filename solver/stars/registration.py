@@ -12,10 +12,8 @@ from solver.stars.noise_model import NoiseModel
 from solver.stars.pixels import cutouts, nearest_pixel
 from solver.stars.stars import Stars
 
-KERNEL_RADIUS = 8
-MOST_STEPS = 12
-LARGEST_SHIFT = 0.7
-ROBUST_SIGMAS = 4.0
+# Hand-picked, and checked against simulated centres: twice the paper's kernel, and steps of under a pixel.
+KERNEL_RADIUS, MOST_STEPS, LARGEST_SHIFT, ROBUST_SIGMAS = 8, 12, 0.7, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +75,8 @@ def register(stars: Stars, template: Template, noise: NoiseModel, half: int, *, 
         model, gradient = template.observe(centres[active] - middles[active] + half, light.shape[1:])
         model, gradient = (unit * fluxes[active, None, None] for unit in (model, gradient))
         # Stars differ in smooth ways, not pixel by pixel, so the faint wings must not outvote the peak.
-        root_weights = (
-            noise.for_stars(stars.indices[active]).variance(
-                background[active], model, model.max(axis=(1, 2), keepdims=True)
-            )
-            ** -0.5
-        )
+        own, peaks = noise.for_stars(stars.indices[active]), model.max(axis=(1, 2), keepdims=True)
+        root_weights = own.variance(background[active], model, peaks) ** -0.5
         misfit = (root_weights * (light[active] - model)).reshape(len(active), -1)
         jacobian = (root_weights * np.array([*-gradient, model])).reshape(3, len(active), -1).transpose(1, 0, 2)
         jacobian *= free[active, :, None]

@@ -50,6 +50,12 @@ def test_the_encircled_energy_is_right_out_to_60_pixels(psf, blank, tmp_path):
     np.testing.assert_array_equal(fits.getdata(tmp_path / "a.fits", "EXTENDED_PSF"), far)
 
 
+def test_the_halos_of_other_bright_stars_are_taken_away():
+    psf = (2.2, 0.15, 2.5)
+    table = solver.reconstruct(solver.load(frame(3, *psf), wings=60)).aperture_table(RADII)
+    np.testing.assert_allclose(table["encircled_energy"][1:], true_energy(*psf)[1:], rtol=0.007)
+
+
 def test_an_uneven_sky_gives_a_warning_and_stamps_a_sentence():
     image = frame(2, 3.0, 0.15, 3.0, bright=())
     nebula = 300 * np.sin(np.indices(SHAPE) / 17).prod(axis=0)
@@ -58,3 +64,11 @@ def test_an_uneven_sky_gives_a_warning_and_stamps_a_sentence():
         solver.load(image, size=41, wings=15)
     with pytest.raises(solver.InputError, match="not a map"):
         solver.map_field(image, wings=60)
+
+
+def test_the_light_that_was_taken_for_sky_is_given_back():
+    psf, (y, x) = (2.2, 0.3, 2.5), np.mgrid[-30:31, -30:31]
+    wings = solver.load(frame(4, *psf, bright=(1e7, 3e7)), wings=30).wings
+    truth, radii = light(y, x, *psf), np.hypot(y, x)
+    outer = (radii > 24) & (radii < 29)
+    assert wings.image[outer].mean() == pytest.approx(truth[outer].mean() / truth[radii < wings.inner].sum(), rel=0.1)
