@@ -14,8 +14,7 @@ from solver.prior.joint import CoreFit, fit_cores
 from solver.prior.model import AdaptiveFit
 from solver.prior.prior import CORE_RADIUS, FILTER, HIGHEST, Lattice, lattice_spacing
 from solver.stars.alignment import aligned
-from solver.stars.error_maps import split_error_maps
-from solver.stars.noise_model import background_correlation
+from solver.stars.noise_model import background_correlation, split_error_maps
 from solver.stars.refiner import Refiner
 from solver.stars.shared import finest_detail, one_phase
 from solver.stars.stars import Stars

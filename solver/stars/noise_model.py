@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.base.arrays import Array, mad_sigma
+from solver.base.arrays import Array, finite_median, mad_sigma
 from solver.stars.background import count_size, rim, robust_noise
 from solver.stars.pixels import cutouts, gaussian_smooth, nearest_pixel
 from solver.stars.stars import Stars
@@ -98,3 +98,18 @@ def background_correlation(stars: Stars, residuals: Array) -> tuple[float, float
         return 1.0, 1.0
     # Noise with a Gaussian correlation of this area would pass that much through the filter.
     return ratio / max(1 - ratio / filter_area, 0.1), level
+
+
+def split_error_maps(stars: Stars) -> tuple[Array, Array]:
+    """Each pixel's error without the starlight's share, and each stamp's variance for a unit of starlight.
+
+    A map made from the noisy pixels, as HST's ERR is, favours those that happen to be low, and so lowers the wings.
+    """
+    variance, floor = stars.sigma**2, stars.noise[:, None, None] ** 2
+    bright = stars.light > BRIGHT_SIGMAS * stars.noise[:, None, None]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slopes = np.where(bright, (variance - floor) / stars.light, np.nan)
+        photon = np.maximum(np.nan_to_num(finite_median(slopes.reshape(len(stars), -1))), 0)
+    gain = photon[:, None, None]
+    own = np.nan_to_num(variance - floor - gain * stars.light)
+    return np.sqrt(floor + np.where(own > KEPT_SIGMAS * gain * stars.sigma, own, np.where(gain > 0, 0, own))), photon

@@ -11,16 +11,15 @@ from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.stars import background
 from solver.stars.initial import given_or, pixel_mask, require_a_star
-from solver.stars.neighbours import NEIGHBOUR_DOUBT, neighbour_light
 from solver.stars.noise_model import NoiseModel
-from solver.stars.outliers import Jury, outlier_flags
+from solver.stars.outliers import NEIGHBOUR_ERROR, OutlierModel, neighbour_light, outlier_flags
 from solver.stars.pixels import distances
 from solver.stars.registration import Template, register
 from solver.stars.stars import Stars
 from solver.stars.vetting import misfits, verdicts
 
 # The first PSF knows only the core; further out it may be wrong by about this fraction.
-WING_DOUBT = 0.5
+WING_ERROR = 0.5
 # Stars go in batches of this many pixels, to bound the memory and the wait for a stop.
 BATCH_PIXELS = 150_000
 
@@ -46,9 +45,9 @@ class Refiner:
         everyone = Stars.of(self.stamps, fresh, most)
         kept_pixels = pixel_mask(self.stamps.keep_pixels, self.stamps.data.shape)
         improved = {name: np.array(getattr(fresh, name)) for name in ("centres", "fluxes", "noise", "sigma", "flags")}
-        # The first batch, which has the brightest stars, sets the noise model and the jury for all.
-        scatter, jury, measured, neighbours = None, None, [], None
-        batch = max(Jury.SIZE, BATCH_PIXELS // everyone.light[0].size)
+        # The first batch, which has the brightest stars, sets the noise model and the outlier model for all.
+        scatter, outliers, measured, neighbours = None, None, [], None
+        batch = max(OutlierModel.SIZE, BATCH_PIXELS // everyone.light[0].size)
         for first in range(0, len(everyone), batch):
             stars = everyone.pick(slice(first, first + batch))
             trusted = np.where(estimates.flags[stars.indices] == PixelFlag.GOOD, stars.light, np.nan)
@@ -68,20 +67,20 @@ class Refiner:
             yield None
             if not self.settings.reject_outliers:
                 continue
-            doubt = sigma
+            total_sigma = sigma
             if not whole_psf:
                 outside = distances(stars.centres, stars.shape) > 0.8 * self.core_radius
-                doubt = np.hypot(sigma, WING_DOUBT * model * outside)
-            jury = jury or Jury(stars, model, doubt, self.fwhm, template.at_detector_sampling())
-            found = outlier_flags(stars, model, doubt, jury)
+                total_sigma = np.hypot(sigma, WING_ERROR * model * outside)
+            outliers = outliers or OutlierModel(stars, model, total_sigma, self.fwhm, template.at_detector_sampling())
+            found = outlier_flags(stars, model, total_sigma, outliers)
             crowded = np.flatnonzero((found == PixelFlag.NEIGHBOUR).any(axis=(1, 2)))
-            if whole_psf and len(crowded) and not jury.alone:
+            if whole_psf and len(crowded) and not outliers.alone:
                 some, alone = stars.pick(crowded), model[crowded]
-                extra = neighbour_light(some, alone, sigma[crowded], template, jury, self.fwhm)
+                extra = neighbour_light(some, alone, sigma[crowded], template, outliers, self.fwhm)
                 sigma = np.array(sigma)
-                sigma[crowded] = np.hypot(sigma[crowded], NEIGHBOUR_DOUBT * extra)
+                sigma[crowded] = np.hypot(sigma[crowded], NEIGHBOUR_ERROR * extra)
                 stars.light[crowded] -= extra
-                found[crowded] = outlier_flags(stars.pick(crowded), alone, sigma[crowded], jury)
+                found[crowded] = outlier_flags(stars.pick(crowded), alone, sigma[crowded], outliers)
                 # A neighbour's core tells next to nothing of this star.
                 found[crowded] = np.where(
                     extra > np.maximum(30 * some.noise[:, None, None], 3 * alone), PixelFlag.NEIGHBOUR, found[crowded]

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 import solver
 from solver.data.estimates import PixelFlag
+from tests.solver.io.scenes import cube, star
 
 # Twice the error of the clean stars.
 GOOD_ENOUGH = 0.014
@@ -113,3 +114,13 @@ def test_the_user_can_overrule_each_verdict(impostors):
     assert result.used[5] and result.estimates.reasons[1] == "left out by the user"
     assert result.estimates.flags[0, 3, 4] == PixelFlag.GOOD
     assert result.estimates.flags[0, 8, 9] == PixelFlag.MASKED
+
+
+def test_a_neighbour_is_subtracted_whole_and_a_galaxy_is_only_masked():
+    data = cube(16, (27, 31))
+    data[3] += 9e3 * star((27, 31), (6.3, 22.6))
+    data[5] += 3e4 * star((27, 31), (20.2, 7.7), (5, 7))
+    estimates = solver.reconstruct(data).estimates
+    assert estimates.neighbours[3].sum() == pytest.approx(9e3, rel=0.03)
+    assert np.unravel_index(estimates.neighbours[3].argmax(), (27, 31)) == (6, 23)
+    assert estimates.neighbours[5].sum() < 1e3 and estimates.flags[5, 20, 8] == PixelFlag.NEIGHBOUR
