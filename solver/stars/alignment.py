@@ -1,6 +1,7 @@
 """Making every star's centre the same point of the PSF, where a centroid may settle on any peak or arc of it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage
@@ -32,9 +33,11 @@ def aligned(stamps: Stamps, estimates: Estimates, fwhm: float) -> tuple[Estimate
     best = slice(COMPARED_STARS)
     # The most typical of the best stars is free of dirt, as the brightest may not be.
     unit = light[best] / np.linalg.norm(light[best], axis=(1, 2), keepdims=True)
-    trials = [
-        _matched(unit, stars.centres[best], image, centre) for image, centre in zip(unit, stars.centres, strict=False)
-    ]
+    period = tuple(fft.next_fast_len(side + side // 2, True) for side in stars.shape)
+    # What nearly all stars' overlaps with themselves have in common is the PSF's, and owes nothing to a neighbour.
+    overlap = np.quantile(fft.irfft2(np.abs(fft.rfft2(unit, period)) ** 2, period), 0.25, axis=0, method="lower")
+    matched = partial(_matched, overlap > LEAST_OVERLAP)
+    trials = [matched(unit, stars.centres[best], *each) for each in zip(unit, stars.centres, strict=False)]
     typical = int(np.argmax([np.median(heights) for _, heights in trials]))
     places = trials[typical][0]
     corners = nearest_pixel(places - places[typical])
@@ -46,7 +49,7 @@ def aligned(stamps: Stamps, estimates: Estimates, fwhm: float) -> tuple[Estimate
     step = max(1, BATCH_PIXELS // template.size)
     found = np.concatenate(
         [
-            _matched(light[k : k + step], stars.centres[k : k + step], template, centre)[0]
+            matched(light[k : k + step], stars.centres[k : k + step], template, centre)[0]
             for k in range(0, len(stars), step)
         ]
     )
@@ -67,13 +70,12 @@ def aligned(stamps: Stamps, estimates: Estimates, fwhm: float) -> tuple[Estimate
     return replace(moved, initial_centres=moved.centres), fwhm
 
 
-def _matched(stack: Array, starts: Array, template: Array, centre: Array) -> tuple[Array, Array]:
+def _matched(may_move: Array, stack: Array, starts: Array, template: Array, centre: Array) -> tuple[Array, Array]:
     """Where the template's `centre` lies in each stamp, and the height of the correlation there."""
-    period = [fft.next_fast_len(side + side // 2, True) for side in template.shape]
+    period, allowed = may_move.shape, np.argwhere(may_move)
     spectrum = fft.rfft2((template / np.linalg.norm(template)).astype(np.float32), period)
     peak = np.abs(stack).max(axis=(1, 2), keepdims=True)
     correlations = fft.irfft2(fft.rfft2((stack / peak).astype(np.float32), period) * spectrum.conj(), period)
-    allowed = np.argwhere(fft.irfft2(np.abs(spectrum) ** 2, period) > LEAST_OVERLAP)
     star = np.arange(len(stack))
 
     def at(lags: Array) -> Array:
