@@ -1,5 +1,6 @@
 """Named values for each stamp, such as its chip, its time or its star's colour."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,14 @@ EXTENSIONS = "extensions_in_file"
 # Known from the fit, and from the stars' places on the detector.
 FLUX, PLACE = "flux", ("x", "y")
 _MJD_ZERO = np.datetime64("1858-11-17")
+# A catalogue's own measures of shape follow every difference between stars, and are no cause of it.
+# The short ones must be whole words, or "background" and "momentum" would be among them.
+_SHAPE_COLUMN = re.compile(
+    r"fwhm|radius|ellip|elong|eccentr|sharp|roundness|semim|class.?star"
+    r"|\b(s?round|sigma[xy]?|[xy]sigma|(err)?theta(win)?|orientation|spread(err)?|moments?|shape|size)\b"
+    r"|^(a|b|[xy] 2|xy|c[xy][xy]) ?(win)? (image|world)|^(i[xy][xy]|[eg] [12]|ground)$"
+)
+_OF_THE_SKY = re.compile(r"\b(sky|background|bkg|noise)\b")
 
 
 def checked_properties(given: Any, count: int) -> dict[str, Array]:
@@ -31,6 +40,11 @@ def joined_properties(parts: Sequence[tuple[Mapping[str, Array], int]]) -> dict[
         name: [value for own, count in parts for value in (own[name].tolist() if name in own else [None] * count)]
         for name in dict.fromkeys(name for own, _ in parts for name in own)
     }
+
+
+def describes_shape(name: str) -> bool:
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)).lower()
+    return bool(_SHAPE_COLUMN.search(words)) and not _OF_THE_SKY.search(words)
 
 
 def is_text(values: Array) -> bool:
