@@ -11,6 +11,8 @@ from solver.base.errors import InputError
 
 # The frame that a stamp was cut from.
 CHIP = "chip"
+# Stamps with the same value are images of one star.
+STAR = "star"
 # How many image extensions its file has, where that is more than one. SExtractor wants a model for each.
 EXTENSIONS = "extensions_in_file"
 # Known from the fit, and from the stars' places on the detector.

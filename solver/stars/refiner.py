@@ -7,8 +7,9 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.base.tasks import Task
 from solver.data.estimates import Estimates, PixelFlag
+from solver.data.reasons import Reason
 from solver.data.settings import Settings
-from solver.data.stamps import Stamps
+from solver.data.stamps import Stamps, star_properties
 from solver.stars import background
 from solver.stars.initial import given_or, pixel_mask, require_a_star
 from solver.stars.noise_model import NoiseModel
@@ -16,7 +17,7 @@ from solver.stars.outliers import NEIGHBOUR_ERROR, OutlierModel, neighbour_light
 from solver.stars.pixels import distances
 from solver.stars.registration import Template, register
 from solver.stars.stars import Stars
-from solver.stars.vetting import misfits, verdicts
+from solver.stars.vetting import misfits, raw_deviations, verdicts
 
 # The first PSF knows only the core; further out it may be wrong by about this fraction.
 WING_ERROR = 0.5
@@ -46,7 +47,7 @@ class Refiner:
         kept_pixels = pixel_mask(self.stamps.keep_pixels, self.stamps.data.shape)
         improved = {name: np.array(getattr(fresh, name)) for name in ("centres", "fluxes", "noise", "sigma", "flags")}
         # The first batch, which has the brightest stars, sets the noise model and the outlier model for all.
-        scatter, outliers, measured, neighbours = None, None, [], None
+        scatter, outliers, measured, deviations, neighbours = None, None, [], [], None
         batch = max(OutlierModel.SIZE, BATCH_PIXELS // everyone.light[0].size)
         for first in range(0, len(everyone), batch):
             stars = everyone.pick(slice(first, first + batch))
@@ -67,6 +68,7 @@ class Refiner:
             yield None
             if not self.settings.reject_outliers:
                 continue
+            deviations.append(raw_deviations(stars, model, self.fwhm))
             total_sigma = sigma
             if not whole_psf:
                 outside = distances(stars.centres, stars.shape) > 0.8 * self.core_radius
@@ -93,11 +95,25 @@ class Refiner:
             yield None
         reasons = np.array(fresh.reasons, object)
         if measured:
-            reasons[everyone.indices] = verdicts(np.concatenate(measured))
+            properties = star_properties(self.stamps, improved["fluxes"])
+            theirs = {name: values[everyone.indices] for name, values in properties.items()}
+            reasons[everyone.indices] = verdicts(np.concatenate(measured), np.concatenate(deviations), theirs)
             vouched_for = list(self.stamps.keep)
             reasons[vouched_for] = np.array(fresh.reasons, object)[vouched_for]
             require_a_star(reasons)
-        return replace(fresh, reasons=tuple(reasons), neighbours=neighbours, **improved)
+        judged = replace(fresh, reasons=tuple(reasons), neighbours=neighbours, **improved)
+        return self._unspoilt(judged, np.flatnonzero(reasons == Reason.OWN_PSF))
+
+    def _unspoilt(self, judged: Estimates, others: Array) -> Estimates:
+        """Stars with another PSF get back their cores, centroids and sums, which the fit of this one has mangled."""
+        if not (len(others) and judged.used.any()):
+            return judged
+        first, scale = self.initial, np.median((judged.fluxes / self.initial.fluxes)[judged.used])
+        core = distances(first.centres[others], judged.flags.shape[1:]) < 3 * self.fwhm
+        values = {"flags": np.where(core, first.flags[others], judged.flags[others])}
+        if judged.neighbours is not None:
+            values["neighbours"] = judged.neighbours[others] * ~core
+        return judged.updated(others, centres=first.centres[others], fluxes=scale * first.fluxes[others], **values)
 
     def _fit(self, stars: Stars, trusted: Array, template: Template, whole_psf: bool) -> tuple[Stars, Array, Array]:
         """The stars with better centres, fluxes and noise; their model; and its change over the scatter's length."""

@@ -1,27 +1,26 @@
-"""Stamps that are unlike the rest: galaxies, doubles, and stars too damaged to place."""
+"""The one stage that decides which stars are used, by setting each against the PSF, or its own if that varies."""
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from solver.base.arrays import Array, mad_sigma
 from solver.data.estimates import PixelFlag
+from solver.data.properties import PLACE, STAR, describes_shape, is_text
+from solver.data.reasons import Reason
 from solver.measure.moments import moment_filters
 from solver.stars.centroids import window_sigma
+from solver.stars.groups import shared_with_peers
 from solver.stars.pixels import cutouts, fill_gaps, nearest_pixel
 from solver.stars.stars import Stars
 
-FEWEST_TO_COMPARE = 3
-THRESHOLD = 5.0
-# Stars of one field may differ in their moments by this much, however alike the others happen to be.
-NATURAL_SPREAD = 0.006
-FEW_STARS_SPREAD = 0.06
-WORST_MISFIT = 8.0
-MOST_MASKED = 0.8
-
-WIDER = "wider than the other stars: a galaxy, a double or a saturated star"
-NARROWER = "narrower than the other stars: a cosmic ray or a hot pixel"
-STRETCHED = "more stretched than the other stars: a double or a galaxy"
-POOR_FIT = "fits the PSF far worse than the other stars"
-DAMAGED = "too little of its core is usable"
+# In sigmas, so that hardly one good star in a million goes by chance.
+FEWEST_TO_COMPARE, THRESHOLD = 3, 5.0
+# Stars of one field may differ in their moments by this much, however alike the others happen to be. The second is
+# shared among the stars, since a few show their spread poorly. These and the next were chosen on `solver.simulate`.
+NATURAL_SPREAD, FEW_STARS_SPREAD = 0.006, 0.06
+# A core's chi-squared over the median, and the share of its light that may be masked.
+WORST_MISFIT, MOST_MASKED = 8.0, 0.8
 
 
 def odd_sizes(stars: Stars, fwhm: float) -> Array:
@@ -62,19 +61,44 @@ def misfits(stars: Stars, model: Array, sigma: Array, flags: Array, fwhm: float)
     return np.column_stack([masked_share, squares / np.maximum(kept.sum(axis=(1, 2)), 1e-9), *moments, *noise])
 
 
-def verdicts(measured: Array) -> Array:
-    """Why each star should go, or "", from every star's `misfits`."""
+def raw_deviations(stars: Stars, model: Array, fwhm: float) -> Array:
+    """(n, 3) size and stretches of each star less its model's, with no pixel rejected for differing from that."""
+    moments = []
+    for light in (np.where(np.isnan(stars.light), model, stars.light), model):
+        shapes, weights, box = _shape_filters(stars, window_sigma(fwhm), light)
+        moments.append(
+            (shapes * box).sum(axis=(2, 3)) / np.maximum((weights * box).sum(axis=(1, 2)), 1e-3 * stars.fluxes)
+        )
+    return np.asarray(moments[0] - moments[1]).T
+
+
+def verdicts(measured: Array, deviations: Array, properties: Mapping[str, Array]) -> Array:
+    """A `Reason` for each star, from every star's `misfits`, `raw_deviations` and properties."""
     reasons = np.full(len(measured), "", object)
     masked_share, squares = measured[:, :2].T
     # One colour of a mosaic lacks most of every star.
-    reasons[masked_share > max(MOST_MASKED, min(np.median(masked_share) + 0.2, 0.98))] = DAMAGED
+    reasons[masked_share > max(MOST_MASKED, min(np.median(masked_share) + 0.2, 0.98))] = Reason.DAMAGED
     if len(measured) >= FEWEST_TO_COMPARE:
-        reasons[squares > WORST_MISFIT * max(1.0, np.median(squares))] = POOR_FIT
+        reasons[squares > WORST_MISFIT * max(1.0, np.median(squares))] = Reason.POOR_FIT
         size, *stretch = _deviations(measured[:, 2:5].T, measured[:, 5:].T)
-        reasons[np.hypot(*stretch) > THRESHOLD + 0.5] = STRETCHED
-        reasons[size > THRESHOLD] = WIDER
-        reasons[size < -THRESHOLD] = NARROWER
+        reasons[np.hypot(*stretch) > THRESHOLD + 0.5] = Reason.STRETCHED
+        reasons[size > THRESHOLD] = Reason.WIDER
+        reasons[size < -THRESHOLD] = Reason.NARROWER
+        deviations = deviations - np.median(deviations, axis=0)
+        odd = np.flatnonzero((reasons != "") & (np.linalg.norm(deviations, axis=1) > THRESHOLD * NATURAL_SPREAD))
+        for values in _ways_to_be_near(properties) if len(odd) else ():
+            reasons[odd[shared_with_peers(odd, deviations, measured[:, 5:], values, properties.get(STAR))]] = (
+                Reason.OWN_PSF
+            )
     return reasons
+
+
+def _ways_to_be_near(properties: Mapping[str, Array]) -> Iterator[Array]:
+    if all(name in properties and not is_text(properties[name]) for name in PLACE):
+        yield np.column_stack([properties[name] for name in PLACE])
+    for name, values in properties.items():
+        if not describes_shape(name) and name != STAR:
+            yield values if is_text(values) else values[:, None].astype(float)
 
 
 def _shape_filters(stars: Stars, window: float, stack: Array) -> tuple[Array, Array, Array]:

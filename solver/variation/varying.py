@@ -22,7 +22,6 @@ from solver.operators.sampling import Sampling
 from solver.prior.adaptive import adaptive_fit
 from solver.prior.model import AdaptiveFit
 from solver.stars.registration import KERNEL_RADIUS, Template
-from solver.stars.vetting import DAMAGED
 from solver.variation.equations import best_stars, normal_equations, with_whole_cores
 from solver.variation.linear import Regression
 from solver.variation.modes import change_modes
@@ -99,9 +98,9 @@ class _Fit:
         self._properties = {name: properties[name] for name in names}
 
     def regress(self, usable: Array) -> Task[None]:
-        """Stars that were rejected for their shape take part too, once the others predict it."""
-        estimates, used = self._estimates, self._estimates.used
-        self._stars = stars = best_stars(estimates, usable & (np.array(estimates.reasons) != DAMAGED))
+        """Stars that share another PSF take part. So do those rejected for their shape, once the rest predict it."""
+        estimates, used = self._estimates, self._estimates.stellar
+        self._stars = stars = best_stars(estimates, usable & (np.array(estimates.reasons) != Reason.DAMAGED))
         self._equations = yield from normal_equations(
             self._stamps, estimates, stars, self._psf, self._shape, self._modes
         )
