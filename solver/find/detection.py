@@ -6,49 +6,30 @@ import numpy as np
 import sep
 from scipy import ndimage
 
-from solver.base.arrays import Array
-from solver.find.photometry import COLUMNS, measure_sources
+from solver.base.arrays import Array, mad_sigma
+from solver.find.impostors import BOX, MASKED, footprint, patterns_of
+from solver.find.photometry import PEAK, measure_peaks
 from solver.io.read.images import Image
-from solver.stars.centroids import FWHM_PER_SIGMA
+from solver.stars.pixels import box_reduce, cutouts, fill_gaps
 
-# `height` is that of the smoothed peak. The fields after it are NaN for a peak that is part of a brighter source, or
-# too faint to be worth measuring. `size` and `minor` are the FWHM of a matching Gaussian, overall and across.
-# `top` is the brightest pixel over the sky, `level` its value in the frame, and `plateau` how many are about as bright.
-PEAK = np.dtype(
-    [
-        ("peak", float, 2),
-        ("height", float),
-        ("position", float, 2),
-        ("flux", float),
-        ("snr", float),
-        ("size", float),
-        ("minor", float),
-        ("ellipticity", float, 2),
-        ("top", float),
-        ("level", float),
-        ("plateau", float),
-        ("hard_edged", float),
-        ("nearest_bad", float),
-    ]
-)
-
-_TILE = 1400
-_MARGIN = 64
-_SKY_BOX = 48
-_BLANK_SIDE = 5
-_THRESHOLD = 5.0
-_MEASURED_PER_TILE = 6000
-# The share of white noise that passes `_smoothed`.
-_SMOOTHED_NOISE = 0.375
+# In pixels. The margin holds the largest source that is cut whole, and the sky's box is SExtractor's usual one or so.
+_TILE, _MARGIN, _SKY_BOX, _BLANK_SIDE = 1400, 64, 48, 5
+# For speed, only so many peaks are measured, and the sky is read from one row in so many.
+_MEASURED_PER_TILE, _SKY_ROWS = 6000, 3
+# Five sigmas, for the share of white noise that passes `_smoothed`.
+_THRESHOLD = 5.0 * 0.375
 
 
-def detect(frame: Image) -> Array:
-    """Every peak of the frame as a `PEAK` record, the highest first."""
+def detect(frame: Image, hot_pixel: Array | None = None) -> Array:
+    """Every peak of the frame as a `PEAK` record, the highest first.
+
+    Given the 3 x 3 pattern of a `hot_pixel`, the peaks that have it are masked before the others are measured.
+    """
     found = [np.empty(0, PEAK)]
     with frame.held() as held:
         for corner, end in _tiles(frame.shape):
             start = np.maximum(corner - _MARGIN, 0)
-            peaks = _tile_peaks(without_blank_areas(held.read_filled(*map(slice, start, end + _MARGIN))))
+            peaks = _tile_peaks(without_blank_areas(held.read_filled(*map(slice, start, end + _MARGIN))), hot_pixel)
             peaks["peak"] += start
             peaks["position"] += start
             found.append(peaks[((peaks["peak"] >= corner) & (peaks["peak"] < end)).all(axis=1)])
@@ -66,7 +47,8 @@ def measure_stamps(stack: Array, noise: Array) -> Array:
     from_middle = np.hypot(*(np.indices((rows, columns)) - np.array([rows // 2, columns // 2])[:, None, None]))
     summits = np.where(smooth == ndimage.maximum_filter(smooth, 3), smooth, 0).reshape(count, -1, columns)[:, :rows]
     down, across = np.divmod((summits / (1 + (from_middle / 3) ** 2) ** 2).reshape(count, -1).argmax(axis=1), columns)
-    peaks = _measured(column, smooth, down + 2 * rows * np.arange(count), across, np.ones(count))
+    pixels = np.column_stack([down + 2 * rows * np.arange(count), across])
+    peaks = measure_peaks(column, smooth, pixels, np.ones(count), 0.0, None)
     for name in ("flux", "top"):
         peaks[name] *= units
     peaks["level"] = peaks["top"]
@@ -80,8 +62,11 @@ def without_blank_areas(data: Array) -> Array:
         return data
     cores = ndimage.minimum_filter(zero, _BLANK_SIDE)
     rest = np.where(ndimage.binary_propagation(cores, mask=zero), np.nan, data)
+    # Lone lit pixels amid the zeros are photons, and then the zeros are counts. An unobserved area has none.
+    if np.sum(~zero & (box_reduce((~zero)[None].astype(np.uint8))[0] == 1) & (data > 0)) > 2 + 1e-4 * zero.sum():
+        return data
     turns = np.sign(np.diff(rest[:, 1:])) * np.sign(np.diff(rest[:, :-1]))
-    # Noise turns at two pixels in three. Sparse counts and noiseless simulations, whose zeros are data, seldom do.
+    # Noise turns at two pixels in three. A noiseless simulation, whose zeros are data, seldom does.
     return rest if np.sum(turns < 0) > 0.4 * np.isfinite(turns).sum() else data
 
 
@@ -103,76 +88,72 @@ def _smoothed(image: Array) -> Array:
     return across
 
 
-def _tile_peaks(data: Array) -> Array:
+def _tile_peaks(data: Array, hot_pixel: Array | None) -> Array:
     sample = data[::5, ::5][np.isfinite(data[::5, ::5])]
     if len(sample) < 0.02 * data[::5, ::5].size + 1:
         return np.empty(0, PEAK)
-    # In a unit that suits single precision.
     zero = float(np.median(sample))
-    unit = float(np.median(np.abs(sample - zero))) or float(np.nanmax(data) - np.nanmin(data)) * 1e-4
+    spread = float(np.median(np.abs(sample - zero)))
+    # In a unit that suits single precision. Where most pixels are empty, it is one photon.
+    unit = spread or (float(np.quantile(lit, 0.25)) if (lit := data[data > zero] - zero).size else 0.0)
     if not 0 < unit < np.inf:
         return np.empty(0, PEAK)
     excess = np.empty(data.shape, np.float32)
     np.divide(np.subtract(data, zero, out=data), unit, out=excess, casting="same_kind")
     bad = np.isnan(excess)
-    sky = sep.Background(excess, mask=bad if bad.any() else None, bw=_SKY_BOX, bh=_SKY_BOX)
-    sky.subfrom(excess)
+    sky, noise = _background(excess, bad) if spread else _counted_background(excess, bad)
+    excess -= sky
     smooth = _smoothed(np.nan_to_num(excess) if bad.any() else excess)
-    # The floors are for blank borders, and for simulations with no noise.
-    floor = max(0.5 * sky.globalrms, 1e-7 * float(smooth.max()), 1e-30)
-    rows, columns = np.divmod(np.flatnonzero(smooth > _THRESHOLD * _SMOOTHED_NOISE * floor * 1.5), data.shape[1])
-    noise = np.maximum(sky.rms()[rows, columns], floor)
-    heights = smooth[rows, columns]
-    is_peak = heights > _THRESHOLD * _SMOOTHED_NOISE * noise
-    for down, across in np.ndindex(3, 3):
-        is_peak &= (
-            heights
-            >= smooth[np.clip(rows + down - 1, 0, len(data) - 1), np.clip(columns + across - 1, 0, data.shape[1] - 1)]
-        )
-    order = np.flatnonzero(is_peak)[np.argsort(-heights[is_peak], kind="stable")]
-    rows, columns = rows[order], columns[order]
-    peaks = _measured(excess, smooth, rows, columns, noise[order], _MEASURED_PER_TILE)
+    # The floor is for simulations with no noise.
+    noise = np.maximum(noise, 1e-7 * smooth.max(), out=noise)
+    pixels = np.column_stack(np.divmod(np.flatnonzero(smooth > _THRESHOLD * noise), data.shape[1]))
+    for step in np.argwhere(np.ones((3, 3))) - 1:
+        pixels = pixels[smooth[*pixels.T] >= smooth[*np.clip(pixels + step, 0, np.array(data.shape) - 1).T]]
+    pixels = pixels[np.argsort(-smooth[*pixels.T], kind="stable")]
+    grain = float(mad_sigma((excess[::7, :-1:7] - excess[::7, 1::7]).ravel())) / np.sqrt(2)
+    # Where the sky is still in the frame, its variance between adjacent pixels over its level is about one photon.
+    photon = 1.0 if not spread else grain**2 * unit / max(zero, grain * unit, 1e-300) * (sample.min() >= 0)
+    peaks = np.empty(0, PEAK)
+    if hot_pixel is not None:
+        peaks, pixels = _masked_hot_pixels(excess, pixels, noise[*pixels.T], hot_pixel)
+        smooth = _smoothed(fill_gaps(excess[None], passes=2)[0])
+    peaks = np.append(peaks, measure_peaks(excess, smooth, pixels, noise[*pixels.T], photon, _MEASURED_PER_TILE))
+    peaks["level"] = (peaks["top"] + sky[*peaks["peak"].astype(int).T]) * unit + zero
     for name in ("height", "flux", "top"):
         peaks[name] *= unit
-    peaks["level"] = peaks["top"] + zero + (data[rows, columns] - excess[rows, columns] * unit)
     return peaks
 
 
-def _measured(
-    excess: Array, smooth: Array, rows: Array, columns: Array, noise: Array, most: int | None = None
-) -> Array:
-    values = np.full((len(rows), len(COLUMNS)), np.nan)
-    measure_sources(excess, smooth, rows[:most].astype(np.int64), columns[:most].astype(np.int64), values)
-    found = dict(zip(COLUMNS, values.T, strict=True))
-    peaks = np.full(len(rows), np.nan, PEAK)
-    peaks["peak"], peaks["height"] = np.column_stack([rows, columns]), smooth[rows, columns]
-    peaks["position"] = np.column_stack([found["row"], found["column"]])
-    trace, weight, stretch = (
-        found["yy"] + found["xx"],
-        found["weight"],
-        np.column_stack([found["xx"] - found["yy"], 2 * found["xy"]]),
-    )
-    with np.errstate(all="ignore"):
-        variance, across = (
-            np.maximum(1 / (2 / seen - 1 / weight), 0) for seen in (trace, trace - np.hypot(*stretch.T))
-        )
-        peaks["size"] = np.where((trace > 0) & (trace < 1.6 * weight), FWHM_PER_SIGMA * np.sqrt(variance), np.nan)
-        peaks["size"][trace <= 0] = 0
-        peaks["minor"] = FWHM_PER_SIGMA * np.sqrt(across)
-        peaks["flux"] = found["total"] * (1 + variance / weight)
-        # A rough sky, as on a nebula, moves the whole source and not each pixel on its own.
-        structure = 0.5 * np.pi * weight * np.sqrt(np.maximum(found["roughness"] ** 2 - 2 * noise**2, 0))
-        peaks["snr"] = found["total"] / np.hypot(noise * np.sqrt(np.pi * weight), structure)
-        # The added variance damps the stretch that the sub-pixel phase gives to an undersampled star.
-        peaks["ellipticity"] = stretch / (trace + 0.5)[:, None]
-        # Light spreads to every side of its peak, and the charge of a cosmic ray seldom does.
-        expected = np.exp(-1 / np.maximum(across, 1e-3)) * found["top"]
-    # Even a Gaussian one pixel wide has a skirt of 1% of its top, and a wider one at least 3%.
-    least_skirt = 0.008 * np.clip(peaks["minor"] ** 2, 1, 2) * found["top"]
-    doubt = 0.7 * np.maximum(noise, found["roughness"])
-    # A diffraction pattern may have its dark ring beside the peak, but then its bright ring makes a sure skirt.
-    has_dark_side = (found["weakest_side"] + 3 * noise < 0.25 * expected) & (found["skirt"] - doubt < least_skirt)
-    peaks["hard_edged"] = (found["skirt"] + doubt < least_skirt) | has_dark_side
-    for name in ("top", "plateau", "nearest_bad"):
-        peaks[name] = found[name]
-    return peaks
+def _masked_hot_pixels(image: Array, pixels: Array, noise: Array, pattern: Array) -> tuple[Array, Array]:
+    """Set the peaks that have this pattern to NaN. Returns their records, and the pixels of the other peaks."""
+    stack = np.broadcast_to(image, (len(pixels), *image.shape))
+    brightest = np.nan_to_num(cutouts(stack, pixels, 1), nan=-np.inf).reshape(-1, 9).argmax(axis=1)
+    patterns, tops = patterns_of(cutouts(stack, centres := pixels + BOX[brightest], 2))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # Beside the noise, a twentieth allows for the hot pixel's own photons and the slope of a star under it.
+        is_hot = (np.abs(patterns - pattern) < (0.05 + 3 * noise / tops)[:, None, None]).all(axis=(1, 2))
+    is_hot &= tops > 10 * noise
+    image[*(centres[is_hot, None] + footprint(pattern)).clip(0, np.array(image.shape) - 1).T] = np.nan
+    found = np.zeros(is_hot.sum(), PEAK)
+    found["peak"] = found["position"] = centres[is_hot]
+    found["flux"], found["snr"], found["hard_edged"] = tops[is_hot] * pattern.sum(), (tops / noise)[is_hot], MASKED
+    found["height"] = 1e-9  # so that none counts as a neighbour
+    return found, pixels[~is_hot]
+
+
+def _background(image: Array, bad: Array) -> tuple[Array, Array]:
+    """Maps of the sky and its noise, with a floor for blank borders."""
+    rows, mask = image[::_SKY_ROWS].copy(), bad[::_SKY_ROWS].copy() if bad.any() else None
+    found = sep.Background(rows, mask=mask, bw=_SKY_BOX, bh=_SKY_BOX // _SKY_ROWS)
+    sky, noise = found.back(), np.maximum(found.rms(), 0.5 * found.globalrms)
+    return sky.repeat(_SKY_ROWS, axis=0)[: len(image)], noise.repeat(_SKY_ROWS, axis=0)[: len(image)]
+
+
+def _counted_background(photons: Array, bad: Array) -> tuple[Array, Array]:
+    """The same for a frame whose median is zero, where clipping would leave no sky and no noise.
+
+    Poisson noise has a long tail at so few counts, and half a photon more of noise keeps that under the threshold.
+    """
+    sky = ndimage.uniform_filter(np.clip(np.nan_to_num(photons), 0, 3), _SKY_BOX)
+    sky /= np.maximum(ndimage.uniform_filter((~bad).astype(np.float32), _SKY_BOX), 0.1)
+    return sky, np.sqrt(np.maximum(sky, 0) + 0.25)

@@ -1,34 +1,153 @@
-"""The compiled loops that outline and measure each source of a frame."""
+"""Measuring the sources of an image: adaptive moments (Bernstein and Jarvis 2002), and the marks of an impostor."""
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, finite_median, mad_sigma
+from solver.measure.moments import weighted_sums
 from solver.operators.kernels import compiled
+from solver.stars.centroids import FWHM_PER_SIGMA, blunt_spikes, unweighted_variance
+from solver.stars.pixels import cutouts, distances, nearest_pixel
 
-# A source is what lies above this share of its smoothed peak, and joins it.
-OUTLINE_LEVEL = 0.4
-LARGEST_OUTLINE = 30_000
-# A narrower weight would make the size of an undersampled star depend on its sub-pixel phase.
-SMALLEST_WEIGHT_VARIANCE = 1.25**2
-WEIGHT_REACH = 3.5
-# What `measure_sources` fills in, in this order. The moments are central, and in pixels squared.
-COLUMNS = (
-    "row",
-    "column",
-    "total",
-    "yy",
-    "xx",
-    "xy",
-    "weight",
-    "roughness",
+# `height` is that of the smoothed peak. The fields after it are NaN for a peak that is part of a brighter source, or
+# too faint to be worth measuring. `size` and `minor` are the FWHM of a matching Gaussian, overall and across, and
+# `wings` is the light that it misses, over its `flux`. `top` is the brightest pixel over the sky, `level` its value in
+# the frame, and `plateau` how many are about as bright. `snr` counts the background alone, and `photon_error` is the
+# relative error that the source's own light adds.
+_PAIRS = ("peak", "position", "ellipticity")
+_NUMBERS = (
+    "height",
+    "flux",
+    "snr",
+    "size",
+    "minor",
+    "wings",
     "top",
+    "level",
     "plateau",
-    "weakest_side",
+    "hard_edged",
     "nearest_bad",
-    "skirt",
+    "photon_error",
 )
-_RING_SAMPLES = 48
-_BODY_LEVEL = 0.15
+PEAK = np.dtype([*((name, float, 2) for name in _PAIRS), *((name, float) for name in _NUMBERS)])
+
+# A source is what lies above this share of its smoothed peak, and joins it. A donut's ring stays whole at this level.
+OUTLINE_LEVEL, LARGEST_OUTLINE = 0.4, 30_000
+# A narrower weight would make the size of an undersampled star depend on its sub-pixel phase.
+SMALLEST_WEIGHT = 1.25**2
+# In sigmas of the weight, which is 0.2% there. Its variance may grow by a factor, but not onto a neighbour or a nebula.
+WEIGHT_REACH, WEIGHT_GROWTH = 3.5, 2.5
+_SKY_SAMPLES, _BATCH_PIXELS = np.arange(48), 500_000
+
+
+def measure_peaks(image: Array, smooth: Array, pixels: Array, noise: Array, photon: float, most: int | None) -> Array:
+    """A `PEAK` record for each of the (n, 2) `pixels`, of which the first `most` are measured.
+
+    `noise` is the background's at each, and `photon` the variance for a unit of light.
+    """
+    peaks = np.full(len(pixels), np.nan, PEAK)
+    peaks["peak"], peaks["height"] = pixels, smooth[*pixels.T]
+    outlines = np.empty((len(pixels[:most]), 3))
+    _outlines(smooth, np.ascontiguousarray(pixels[:most], np.int64), outlines)
+    weights = np.maximum(SMALLEST_WEIGHT, outlines[:, 2] - 0.5)
+    # Sources of about one width share a size of box.
+    halves = np.ceil(7 * 1.4 ** np.ceil(np.log(weights / SMALLEST_WEIGHT) / np.log(1.4**2))).astype(int)
+    for half in np.unique(halves):
+        alike = np.flatnonzero((halves == half) & (outlines[:, 2] >= 0))
+        for first in range(0, len(alike), batch := max(1, _BATCH_PIXELS // (2 * half + 1) ** 2)):
+            some = alike[first : first + batch]
+            with np.errstate(all="ignore"):
+                found = _measured(image, pixels[some], outlines[some, :2], weights[some], half, noise[some], photon)
+            for name, values in found.items():
+                peaks[name][some] = values
+    return peaks
+
+
+def _measured(
+    image: Array, pixels: Array, places: Array, weights: Array, half: int, noise: Array, photon: float
+) -> dict[str, Array]:
+    middles = nearest_pixel(places)
+    # Infinity marks what lies off the image, which is no bad pixel.
+    raw = cutouts(np.broadcast_to(image, (len(places), *image.shape)), middles, half, np.inf)
+    centres, by_peak = places - middles + half, distances(pixels - middles + half, raw.shape[1:]) < 1.5
+    boxes = _mirrored(raw, centres)
+    boxes = np.where(by_peak, boxes, blunt_spikes(boxes, noise))
+    widest, active, axis = WEIGHT_GROWTH * weights, np.arange(len(places)), np.arange(2 * half + 1)
+    sky, roughness, total, yy, xx, xy, weight = np.full((7, len(places)), np.nan)
+    for step in range(12):
+        if not len(active):
+            break
+        if step in (0, 3):
+            sky[active], roughness[active] = _ring(image, (centres + middles - half)[active], weights[active])
+        light = boxes[active] - sky[active, None, None].astype(boxes.dtype)
+        sums = weighted_sums(
+            light, (axis - centres[active].T[:, :, None]).astype(np.float32), np.sqrt(weights[active], dtype=np.float32)
+        )
+        active, sums = active[sums[:, 0, 0] > 0], sums[sums[:, 0, 0] > 0]
+        total[active], weight[active] = sums[:, 0, 0], weights[active]
+        (_, across, second_x), (down, mixed, _), (second_y, _, _) = np.moveaxis(sums / sums[:, :1, :1], 0, -1)
+        yy[active], xx[active], xy[active] = second_y - down**2, second_x - across**2, mixed - down * across
+        centres[active] += np.clip(1.5 * np.column_stack([down, across]), -1, 1)
+        weights[active] = np.clip((yy + xx)[active], SMALLEST_WEIGHT, widest[active])
+        change = np.abs(weights / weight - 1)[active]
+        active = active[(change > 5e-3) | (np.abs(down) + np.abs(across) > 1e-2)]
+    trace, stretch = yy + xx, np.column_stack([xx - yy, 2 * xy])
+    variance, narrow = (unweighted_variance(seen / 2, weight) for seen in (trace, trace - np.hypot(*stretch.T)))
+    flux, radii = total * (1 + variance / weight), distances(centres, raw.shape[1:])
+    sky, sigma = sky[:, None, None], np.sqrt(weight)[:, None, None]
+    # A rough sky, as on a nebula, moves the whole source and not each pixel on its own.
+    structure = (0.5 * np.pi * weight) ** 2 * np.maximum(roughness**2 - 2 * noise**2, 0)
+    found = {
+        "position": centres + middles - half,
+        "flux": flux,
+        "snr": total / np.sqrt(np.pi * weight * noise**2 + structure),
+        "photon_error": np.sqrt(photon / (2 * total)),
+        "size": np.where(trace < 1.6 * weight, FWHM_PER_SIGMA * np.sqrt(variance), np.nan),
+        "minor": FWHM_PER_SIGMA * np.sqrt(narrow),
+        # The added variance damps the stretch that the sub-pixel phase gives to an undersampled star.
+        "ellipticity": stretch / (trace + 0.5)[:, None],
+        "wings": np.sum((boxes - sky) * (radii < WEIGHT_REACH * sigma), axis=(1, 2)) / flux - 1,
+        "nearest_bad": np.where(np.isnan(raw) & (radii < 2 * sigma + 2), radii, np.inf).min(axis=(1, 2)),
+    }
+    light = np.where(np.isfinite(raw) & ((radii < 2 * sigma + 2) | by_peak), raw - sky, np.nan)
+    return found | _top(light, by_peak, found["minor"], noise, roughness, photon)
+
+
+def _top(light: Array, by_peak: Array, minor: Array, noise: Array, roughness: Array, photon: float) -> dict[str, Array]:
+    """Light spreads to every side of its peak and fades there. The charge of a cosmic ray ends at once."""
+    near = np.where(by_peak & np.isfinite(light), light, -np.inf).reshape(len(light), -1)
+    top, brightest = near.max(axis=1), np.column_stack(np.unravel_index(near.argmax(axis=1), light.shape[1:]))
+    weakest = np.fmin.reduce(cutouts(light, brightest, 1).reshape(-1, 9)[:, 1::2], axis=1)
+    # The skirt is the pixels that touch the body, less the brightest of them.
+    body = np.pad(light >= 0.15 * top[:, None, None], ((0, 0), (1, 1), (1, 1)))
+    touching = body[:, 2:, 1:-1] | body[:, :-2, 1:-1] | body[:, 1:-1, 2:] | body[:, 1:-1, :-2]
+    touching &= ~body[:, 1:-1, 1:-1] & np.isfinite(light)
+    count, highest = touching.sum(axis=(1, 2)), light.max(axis=(1, 2), where=touching, initial=-np.inf)
+    skirt = np.where(count > 3, (light.sum(axis=(1, 2), where=touching) - highest) / (count - 1), np.inf)
+    # Even a Gaussian one pixel wide has a skirt of 1% of its top, and a wider one at least 3%.
+    least_skirt, error = 0.008 * np.clip(minor**2, 1, 2) * top, 0.7 * np.maximum(noise, roughness)
+    beside = np.exp(-((FWHM_PER_SIGMA / np.maximum(minor, 0.1)) ** 2)) * top
+    # A diffraction pattern may have its dark ring beside the peak, but then its bright ring makes a sure skirt.
+    is_dark = (weakest + 3 * np.sqrt(noise**2 + photon * beside) < 0.25 * beside) & (skirt - error < least_skirt)
+    plateau = np.sum(light > 0.96 * top[:, None, None], axis=(1, 2))
+    return {"top": top, "plateau": plateau, "hard_edged": (skirt + error < least_skirt) | is_dark}
+
+
+def _mirrored(boxes: Array, centres: Array) -> Array:
+    """A bad pixel takes the value of the one opposite it, or else zero."""
+    filled, (box, *place) = boxes.copy(), np.nonzero(~np.isfinite(boxes))
+    opposite = np.clip(nearest_pixel(2 * centres[box].T - place), 0, boxes.shape[1] - 1)
+    filled[box, *place] = np.nan_to_num(boxes[box, *opposite], posinf=0)
+    return filled
+
+
+def _ring(image: Array, places: Array, weights: Array) -> tuple[Array, Array]:
+    """The median of the pixels just beyond each weight's reach, and their scatter."""
+    radii = WEIGHT_REACH * np.sqrt(weights)[:, None] + 0.5 + _SKY_SAMPLES % 3
+    steps = radii * np.exp(2j * np.pi * _SKY_SAMPLES / len(_SKY_SAMPLES))
+    wanted = nearest_pixel(places[:, None] + np.stack([steps.imag, steps.real], axis=-1))
+    inside = np.clip(wanted, 0, np.array(image.shape) - 1)
+    values = np.where((wanted == inside).all(axis=-1), image[inside[..., 0], inside[..., 1]], np.nan)
+    return np.nan_to_num(finite_median(values)), np.nan_to_num(mad_sigma(values))
 
 
 @compiled
@@ -54,120 +173,7 @@ def _outline(smooth: Array, marks: Array, queue: Array, mark: int, row: int, col
 
 
 @compiled
-def _surroundings(image: Array, y: float, x: float, radius: float) -> tuple[float, float]:
-    """The median of a ring of pixels, and their scatter."""
-    values, count = np.empty(_RING_SAMPLES), 0
-    for k in range(_RING_SAMPLES):
-        angle, distance = 2 * np.pi * k / _RING_SAMPLES, radius + 0.5 + k % 3
-        i, j = int(np.floor(y + distance * np.sin(angle) + 0.5)), int(np.floor(x + distance * np.cos(angle) + 0.5))
-        if 0 <= i < image.shape[0] and 0 <= j < image.shape[1] and image[i, j] == image[i, j]:
-            values[count] = image[i, j]
-            count += 1
-    if count < _RING_SAMPLES // 6:
-        return 0.0, 0.0
-    level = _middle_value(values, count)
-    for k in range(count):
-        values[k] = abs(values[k] - level)
-    return level, 1.4826 * _middle_value(values, count)
-
-
-@compiled
-def _middle_value(values: Array, count: int) -> float:
-    """By insertion sort, which is quick for so few, and far quicker to compile than NumPy's median."""
-    for k in range(1, count):
-        value, place = values[k], k
-        while place > 0 and values[place - 1] > value:
-            values[place], place = values[place - 1], place - 1
-        values[place] = value
-    return float(values[count // 2] + values[(count - 1) // 2]) / 2
-
-
-@compiled
-def _add_moments(image: Array, y: float, x: float, weight: float, sky: float, sums: Array) -> None:
-    """Fill in the sums of 1, dy, dx, dy^2, dx^2 and dx dy. A bad pixel takes the value of the one opposite it."""
-    half = int(WEIGHT_REACH * np.sqrt(weight)) + 1
-    row, column = int(y + 0.5), int(x + 0.5)
-    across = np.empty(2 * half + 1)
-    for j in range(len(across)):
-        across[j] = np.exp(-((column + j - half - x) ** 2) / (2 * weight))
-    sums[:] = 0
-    for i in range(max(row - half, 0), min(row + half + 1, image.shape[0])):
-        down = np.exp(-((i - y) ** 2) / (2 * weight))
-        for j in range(max(column - half, 0), min(column + half + 1, image.shape[1])):
-            value = image[i, j]
-            if value != value:
-                a, b = int(2 * y - i + 0.5), int(2 * x - j + 0.5)
-                value = image[a, b] if 0 <= a < image.shape[0] and 0 <= b < image.shape[1] else value
-            if value == value:
-                light = (value - sky) * down * across[j - column + half]
-                sums[0] += light
-                sums[1] += light * (i - y)
-                sums[2] += light * (j - x)
-                sums[3] += light * (i - y) ** 2
-                sums[4] += light * (j - x) ** 2
-                sums[5] += light * (i - y) * (j - x)
-
-
-@compiled
-def _describe_top(image: Array, row: int, column: int, y: float, x: float, reach: int, sky: float, out: Array) -> None:
-    """The brightest pixel by the peak, how many are as bright, its faintest neighbour, and the nearest bad pixel."""
-    top, i0, j0 = -np.inf, row, column
-    for i in range(max(row - 1, 0), min(row + 2, image.shape[0])):
-        for j in range(max(column - 1, 0), min(column + 2, image.shape[1])):
-            if image[i, j] > top:
-                top, i0, j0 = image[i, j], i, j
-    plateau, weakest, nearest = 0, np.inf, np.inf
-    for i in range(max(row - reach, 0), min(row + reach + 1, image.shape[0])):
-        for j in range(max(column - reach, 0), min(column + reach + 1, image.shape[1])):
-            if image[i, j] != image[i, j]:
-                nearest = min(nearest, np.hypot(i - y, j - x))
-            elif abs(i - i0) + abs(j - j0) == 1:
-                weakest = min(weakest, image[i, j] - sky)
-            plateau += image[i, j] - sky > 0.96 * (top - sky)
-    out[8], out[9], out[10], out[11] = top - sky, plateau, weakest, nearest
-
-
-@compiled
-def _skirt(image: Array, row: int, column: int, reach: int, level: float) -> float:
-    """The mean of the pixels that lie below `level` and beside one above it, without the brightest of them."""
-    total, highest, count = 0.0, -np.inf, 0
-    for i in range(max(row - reach, 1), min(row + reach + 1, image.shape[0] - 1)):
-        for j in range(max(column - reach, 1), min(column + reach + 1, image.shape[1] - 1)):
-            if image[i, j] < level <= max(image[i - 1, j], image[i + 1, j], image[i, j - 1], image[i, j + 1]):
-                total, highest, count = total + image[i, j], max(highest, image[i, j]), count + 1
-    return (total - highest) / (count - 1) if count > 3 else np.inf
-
-
-@compiled
-def measure_sources(image: Array, smooth: Array, rows: Array, columns: Array, out: Array) -> None:
-    """Fill a row of `out` with `COLUMNS` for each peak that is the highest of its source.
-
-    The moments use a round Gaussian weight that adapts to the source, over the sky just around it.
-    """
-    marks, queue, sums = np.zeros(image.shape, np.int32), np.empty((LARGEST_OUTLINE, 2), np.int64), np.empty(6)
-    for k in range(len(rows)):
-        y, x, spread = _outline(smooth, marks, queue, k + 1, rows[k], columns[k])
-        if spread < 0:
-            continue
-        weight = max(SMALLEST_WEIGHT_VARIANCE, spread - 0.5)
-        # The weight may not grow onto a neighbour or a nebula.
-        widest, sky, roughness, yy, xx = 2.5 * weight, 0.0, 0.0, 0.0, 0.0
-        for step in range(12):
-            if step % 4 == 0:
-                sky, roughness = _surroundings(image, y, x, WEIGHT_REACH * np.sqrt(weight))
-            _add_moments(image, y, x, weight, sky, sums)
-            if not sums[0] > 0:
-                break
-            down, across = sums[1] / sums[0], sums[2] / sums[0]
-            yy, xx = sums[3] / sums[0] - down**2, sums[4] / sums[0] - across**2
-            out[k, 2], out[k, 3], out[k, 4], out[k, 5] = sums[0], yy, xx, sums[5] / sums[0] - down * across
-            out[k, 6], out[k, 7] = weight, roughness
-            y, x = y + min(max(1.5 * down, -1), 1), x + min(max(1.5 * across, -1), 1)
-            wanted = min(max(yy + xx, SMALLEST_WEIGHT_VARIANCE), widest)
-            if abs(wanted / weight - 1) < 5e-3 and abs(down) + abs(across) < 2e-3 and (step > 3 or wanted == weight):
-                break
-            weight = wanted
-        out[k, 0], out[k, 1] = y, x
-        reach = int(2 * np.sqrt(weight)) + 1
-        _describe_top(image, rows[k], columns[k], y, x, reach, sky, out[k])
-        out[k, 12] = _skirt(image, rows[k], columns[k], reach, sky + _BODY_LEVEL * out[k, 8]) - sky
+def _outlines(smooth: Array, pixels: Array, out: Array) -> None:
+    marks, queue = np.zeros(smooth.shape, np.int32), np.empty((LARGEST_OUTLINE, 2), np.int64)
+    for k in range(len(pixels)):
+        out[k, 0], out[k, 1], out[k, 2] = _outline(smooth, marks, queue, k + 1, pixels[k, 0], pixels[k, 1])

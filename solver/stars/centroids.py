@@ -77,8 +77,13 @@ def typical_fwhm(stack: Array, centres: Array, start_sigma: float) -> float:
         moments = weighted_sums(cutouts(stack, middles, half, fill=0), offsets, window)
         total = np.where(moments[:, 0, 0] > 0, moments[:, 0, 0], np.inf)
         seen = np.clip(np.median((moments[:, 2, 0] + moments[:, 0, 2]) / (2 * total)), 1e-3, 0.75 * window**2)
-        sigma = min(float((1 / seen - 1 / window**2) ** -0.5), min(stack.shape[1:]) / 3)
+        sigma = min(float(unweighted_variance(seen, window**2) ** 0.5), min(stack.shape[1:]) / 3)
     return FWHM_PER_SIGMA * sigma
+
+
+def unweighted_variance(seen: Array, weight: Array | float) -> Array:
+    """That of the Gaussian which shows the variance `seen` under a Gaussian weight of this variance."""
+    return np.asarray(np.maximum(seen * weight / (weight - seen), 0))
 
 
 def window_sigma(fwhm: float) -> float:
