@@ -12,7 +12,7 @@ from solver.base.warning import WarningText
 from solver.data.properties import CHIP, EXTENSIONS
 from solver.data.stamps import Stamps, subset
 from solver.field.grid import Grid
-from solver.find.cutting import cut_frames
+from solver.find.cutting import cut_found_stars, cut_frames
 from solver.find.matching import Placed, matched_on_frames, tables_on
 from solver.find.placing import place_stars
 from solver.find.star_finding import find_stars
@@ -48,14 +48,12 @@ class FrameChip:
         return Grid(shape, (0.0, 0.0), (self.frame.shape[0] - 1.0, self.frame.shape[1] - 1.0))
 
     def cut(self) -> Stamps:
-        positions, size, warnings = self.positions, self.size, self.warnings
-        if positions is None:
-            found = find_stars(self.frame, size=size, max_stars=self.max_stars or MAX_STARS, varying=True)
-            positions, size = found.positions[found.accepted], found.stamp_size
-            warnings += found.warnings
-        if not len(positions):
+        if self.positions is None:
+            found = find_stars(self.frame, size=self.size, max_stars=self.max_stars or MAX_STARS)
+            return matched_on_frames(cut_found_stars([self.frame], [found]), self.tables)
+        if not len(self.positions):
             raise InputError(f"No usable star was found in {self.name}; list its stars with {option('stars')}.")
-        return matched_on_frames(cut_frames([self.frame], [positions], size, warnings), self.tables)
+        return matched_on_frames(cut_frames([self.frame], [self.positions], self.size, self.warnings), self.tables)
 
     def digest(self) -> str:
         """A hash of the pixels, their errors and masks, and how the stars are chosen."""

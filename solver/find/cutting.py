@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,9 +42,17 @@ def cut_found_stars(frames: Sequence[Frame], found: Sequence[Candidates]) -> Sta
         )
     empty = [frame.name for frame, stars in zip(frames, found, strict=True) if not stars.accepted.any()]
     notes = [WarningText(f"No usable star was found in {', '.join(empty)}.", "no_stars")] if empty else []
-    if all(stars.warnings for stars in found if stars.accepted.any()):
-        notes += [warning for stars in found for warning in stars.warnings][:1]
-    return cut_frames(frames, [stars.positions[stars.accepted] for stars in found], sizes[len(sizes) // 2], notes)
+    # One frame with no clear locus is vouched for by the others, since the solver sets their stars side by side.
+    is_vouched = any(s.accepted.any() and all(each.kind != "no_sequence" for each in s.warnings) for s in found)
+    notes += [each for stars in found for each in stars.warnings if not (is_vouched and each.kind == "no_sequence")][:1]
+    stamps = cut_frames(frames, [stars.positions[stars.accepted] for stars in found], sizes[len(sizes) // 2], notes)
+    # As edits, the hot pixels' masks outlast a new cut, go into a copied command, and can be taken back.
+    masked, side = [], stamps.data.shape[1]
+    cut = [(stars.hot_pixels, place) for stars in found for place in stars.positions[stars.accepted]]
+    for k, (hot, place) in enumerate(cut):
+        pixels = hot - np.floor(place + 0.5).astype(int) + side // 2
+        masked += [(k, y, x) for y, x in pixels[((pixels >= 0) & (pixels < side)).all(axis=1)].tolist()]
+    return replace(stamps, exclude_pixels=tuple(masked)) if masked else stamps
 
 
 def cut_frames(

@@ -1,24 +1,31 @@
-"""Choosing, among a frame's sources, the stars that can make a PSF."""
+"""Proposing, among a frame's sources, whatever could be a star. The solver decides."""
 
+import logging
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from solver.base.arrays import Array, mad_sigma
+from solver.base.arrays import Array, finite_median, mad_sigma
 from solver.base.warning import WarningText
-from solver.find import sequence
+from solver.data.reasons import Reason
 from solver.find.detection import detect, measure_stamps
-from solver.find.sequence import ENOUGH, reject, stellar_sequence
+from solver.find.impostors import BOX, GOOD_SNR, MASKED, NARROWEST, footprint, impostor_reasons, patterns_of, reject
+from solver.find.locus import ENOUGH, Locus, stellar_locus
 from solver.io.files.fits_file import keyword
 from solver.io.read.frames import Frame
+from solver.stars.groups import gap_text, uncovered_part
+from solver.stars.pixels import cutouts
+from solver.stars.saturation import SATURATION_KEYWORDS
 
 MAX_STARS = 200
+# A peak under this share of a star's is no neighbour of note. A companion of every star is looked for to this radius.
+NOTABLE, TWIN_REACH = 0.1, 30.0
 
-_LISTED_SNR = 5.0
-# Stars with neighbours are taken as well, until there are this many. A map has a use for them all.
-_PLENTY = 100
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,55 +39,67 @@ class Candidates:
         snr: Flux over its background noise.
         reasons: Why each is passed over; empty where it is accepted.
         stamp_size: The side of stamp that suits these stars.
-        warnings: Raised where no sequence of stars is convincing.
+        warnings: Raised where no locus of stars is convincing, or where what is passed over forms a group.
         blanked: (n, 2) bright peaks beside bad pixels, as on the rim of a star whose saturated core is masked.
+        hot_pixels: (n, 2) pixels to mask, where hot ones outnumber the stars.
     """
 
     positions: Array
     flux: Array
     size: Array
     snr: Array
-    reasons: tuple[str, ...]
+    reasons: tuple[Reason, ...]
     stamp_size: int
     warnings: tuple[WarningText, ...] = ()
     blanked: Array = field(default_factory=lambda: np.empty((0, 2)))
+    hot_pixels: Array = field(default_factory=lambda: np.empty((0, 2), int))
 
     @property
     def accepted(self) -> Array:
         return np.array([not reason for reason in self.reasons], bool)
 
 
-def find_stars(
-    frame: Frame, *, size: int | None = None, max_stars: int = MAX_STARS, varying: bool = False
-) -> Candidates:
-    """Find the sources of a frame, and accept the brightest clean stars.
-
-    With `varying`, their size and stretch may change smoothly over the frame, which keeps the corners' stars for a map.
-    """
-    peaks = detect(frame)
-    sources = _distinct(peaks)
-    reasons, fwhm, minor, is_convincing = stellar_sequence(sources, _saturation_level(frame), varying=varying)
+def find_stars(frame: Frame, *, size: int | None = None, max_stars: int = MAX_STARS) -> Candidates:
+    """Find the sources of a frame, and accept the brightest that could be clean stars, from all over it."""
+    peaks, twin = _without_twins(detect(frame))
+    sources, masked = _distinct(peaks), np.empty((0, 2), int)
+    reasons, is_like_hot_pixels = impostor_reasons(sources, _saturation_level(frame))
+    hot = sources[(reasons == Reason.HOT_PIXEL) & (sources["snr"] > GOOD_SNR)]
+    if len(hot) > max(ENOUGH, np.sum(reasons == "")):
+        # So many lie on the stars and on each other, and pass for sources together. Look again without them.
+        pattern = _usual_pattern(frame, hot["peak"][:200].astype(int))
+        peaks, twin = _without_twins(detect(frame, pattern))
+        sources, is_masked = _distinct(peaks), peaks["hard_edged"] == MASKED
+        reasons, is_like_hot_pixels = impostor_reasons(sources, _saturation_level(frame), np.median(hot["minor"]))
+        masked = (peaks["peak"][is_masked, None].astype(int) + footprint(pattern)).reshape(-1, 2)
+    locus = stellar_locus(sources, reasons)
+    locus = locus._replace(is_convincing=locus.is_convincing and not is_like_hot_pixels)
     like_stars = reasons == ""
+    # The other peaks of a donut or a trail are its own.
+    others = peaks[np.isfinite(peaks["size"]) | np.isnan(peaks["position"][:, 0]) & (locus.fwhm < 5)]
     # In a crowded field, give up the outer wings rather than the stars.
-    for side in (size or stamp_size(fwhm, minor), size or stamp_size(fwhm, minor, crowded=True)):
-        blended, crowded = _neighbours(sources, peaks, fwhm, minor, side)
+    for is_crowded in (False, True):
+        side = size or stamp_size(locus.fwhm, locus.minor, crowded=is_crowded) + 2 * math.ceil(twin)
+        blended, crowded = _neighbours(sources, others, locus, side)
         if np.sum(like_stars & ~crowded) >= min(ENOUGH, like_stars.sum() / 2):
             break
     margin = np.minimum(sources["position"], np.array(frame.shape) - 1 - sources["position"]).min(axis=1)
     can_spare = np.sum(like_stars & ~blended & (margin >= side // 2)) >= ENOUGH
-    reject(reasons, margin < (side // 2 if can_spare else side / 4), "at the edge")
+    reject(reasons, margin < (side // 2 if can_spare else side / 4), Reason.AT_EDGE)
     if np.any((reasons == "") & ~blended):
-        reject(reasons, blended, "close neighbour")
-    # The solver fits and subtracts neighbours, but a star that has none is better still.
-    room = (max_stars if varying else min(max_stars, _PLENTY)) - np.sum((reasons == "") & ~crowded)
-    reject(reasons, crowded & (np.cumsum((reasons == "") & crowded) > room), "close neighbour")
-    reject(reasons, np.cumsum(reasons == "") > max_stars, "enough brighter stars")
-    positions, taken = np.round(sources["position"], 2), np.flatnonzero(reasons == "")
-    warnings = () if is_convincing or not len(taken) else (_no_sequence(frame.name, positions[taken], fwhm),)
-    is_high = peaks["height"] > (np.median(sources["height"][taken]) if len(taken) else np.inf)
-    blanked = peaks["peak"][is_high & (peaks["nearest_bad"] <= 1.5 + fwhm)]
+        reject(reasons, blended, Reason.BLENDED)
+    _keep_the_best(sources, reasons, crowded, frame.shape, max_stars)
+    counts = ", ".join(f"{n} {reason or 'proposed as stars'}" for reason, n in Counter(reasons).most_common())
+    _log.info(
+        "The sources of %s, whose stars are about %.2f pixels wide: %s.", frame.name, locus.fwhm, counts or "none"
+    )
+    taken = sources[reasons == ""]
+    warnings = tuple(_warnings(frame.name, sources, reasons, locus)) if len(taken) else ()
+    is_high = peaks["height"] > (np.median(taken["height"]) if len(taken) else np.inf)
+    blanked = peaks["peak"][is_high & (peaks["nearest_bad"] <= 1.5 + locus.fwhm)]
+    positions, texts = np.round(sources["position"], 2), tuple(map(Reason, reasons))
     return Candidates(
-        positions, sources["flux"], sources["size"], sources["snr"], tuple(reasons), side, warnings, blanked
+        positions, sources["flux"], sources["size"], sources["snr"], texts, side, warnings, blanked, masked
     )
 
 
@@ -90,12 +109,15 @@ def not_stars(data: Array) -> tuple[int, ...]:
     The solver copes with a few galaxies among stars, but not with a few stars among galaxies.
     """
     sources = measure_stamps(data, np.nan_to_num(mad_sigma(data.reshape(len(data), -1))))
-    order = np.array([k for k in np.argsort(-sources["flux"]) if np.isfinite(sources["size"][k])], int)
-    reasons = stellar_sequence(sources[order]).reasons
-    unlike = np.isin(reasons, (sequence.WIDER, sequence.ELONGATED, sequence.COSMIC_RAY))
+    measured = np.flatnonzero(np.isfinite(sources["size"]))
+    reasons = impostor_reasons(sources[measured])[0]
+    # The stamps lie one above the other, which is no place for the locus to change with.
+    sources["position"] = 0
+    stellar_locus(sources[measured], reasons)
+    unlike = np.isin(reasons, (Reason.ABOVE_LOCUS, Reason.ELONGATED, Reason.HOT_PIXEL))
     if np.sum(reasons == "") < 5 or unlike.sum() < max(ENOUGH, np.sum(reasons == "") / 3):
         return ()
-    return tuple(np.setdiff1d(np.arange(len(data)), order[reasons == ""]).tolist())
+    return tuple(np.setdiff1d(np.arange(len(data)), measured[reasons == ""]).tolist())
 
 
 def stamp_size(fwhm: float, minor: float, *, crowded: bool = False) -> int:
@@ -104,41 +126,106 @@ def stamp_size(fwhm: float, minor: float, *, crowded: bool = False) -> int:
     return 2 * math.ceil(min(wings + 1.5 * max(fwhm - 1.2 * minor, 0), 1.2 * fwhm + 28)) + 1
 
 
+def _usual_pattern(frame: Frame, peaks: Array) -> Array:
+    with frame.held() as held:
+        inside = peaks[((peaks >= 3) & (peaks < np.array(frame.shape) - 3)).all(axis=1)]
+        boxes = np.array([held.read_filled(slice(y - 3, y + 4), slice(x - 3, x + 4)) for y, x in inside]).reshape(
+            -1, 7, 7
+        )
+    brightest = np.nan_to_num(boxes[:, 2:5, 2:5], nan=-np.inf).reshape(-1, 9).argmax(axis=1)
+    return finite_median(patterns_of(cutouts(boxes, 3 + BOX[brightest], 2))[0], axis=0)
+
+
 def _saturation_level(frame: Frame) -> float:
-    stated = (keyword(frame.header, name) for name in sequence.SATURATION_KEYWORDS)
+    stated = (keyword(frame.header, name) for name in SATURATION_KEYWORDS)
     return min((float(level) for level in stated if isinstance(level, int | float) and level > 1), default=np.inf)
 
 
-def _no_sequence(name: str, positions: Array, fwhm: float) -> WarningText:
-    y, x = positions[0]
-    taken = "source was" if len(positions) == 1 else f"{len(positions)} sources were"
-    return WarningText(
-        f"{name} shows no convincing sequence of stars, so its smallest clean {taken} taken, with a FWHM of about "
-        f"{fwhm:.1f} pixels (the brightest is at x = {x:.0f}, y = {y:.0f}); check that by eye, or list the stars.",
-        "no_sequence",
-    )
+def _keep_the_best(sources: Array, reasons: Array, crowded: Array, shape: tuple[int, ...], most: int) -> None:
+    """A third of the stars are the best of each of 4 x 4 cells, so that no part of the frame goes unheard."""
+    order = np.flatnonzero(reasons == "")
+    # The solver fits and subtracts neighbours, but a star that has none is better still.
+    order = order[np.argsort(crowded[order], kind="stable")]
+    cells = (4 * sources["position"][order] // shape) @ (4, 1)
+    is_first = np.zeros(len(order), bool)
+    for cell in np.unique(cells):
+        is_first[np.flatnonzero(cells == cell)[: most // 48]] = True
+    order = np.concatenate([order[is_first], order[~is_first]])
+    reasons[order[most:]] = np.where(crowded[order[most:]], Reason.BLENDED, Reason.SURPLUS)
+
+
+def _warnings(name: str, sources: Array, reasons: Array, locus: Locus) -> Iterator[WarningText]:
+    taken = sources[reasons == ""]
+    # Sources that were passed over for want of light or of room say nothing against the PSF.
+    is_unlike = ~np.isin(reasons, ("", Reason.FAINT, Reason.HOT_PIXEL, Reason.AT_EDGE, Reason.SURPLUS))
+    is_bright = sources["flux"] >= np.quantile(taken["flux"], 0.25)
+    if not locus.is_convincing:
+        y, x = taken["position"][0]
+        count = "source was" if len(taken) == 1 else f"{len(taken)} sources were"
+        yield WarningText(
+            f"{name} shows no convincing sequence of stars, so its smallest clean {count} taken, with a FWHM of about "
+            f"{locus.fwhm:.1f} pixels (the brightest is at x = {x:.0f}, y = {y:.0f}); check that by eye, or list the "
+            "stars.",
+            "no_sequence",
+        )
+    elif locus.second_fwhm is not None:
+        yield WarningText(
+            f"The sources of {name} have two tight sizes, and those of {locus.fwhm:.1f} pixels were taken, not those "
+            f"of {locus.second_fwhm:.1f}; check which are your stars, and list them if it is the others.",
+            "unlike_stars",
+        )
+    elif len(gap := uncovered_part(taken["position"], sources["position"][is_unlike & is_bright])):
+        yield WarningText(gap_text(gap, name), "many_left_out")
+
+
+def _without_twins(peaks: Array) -> tuple[Array, float]:
+    """A peak that most bright stars have at one offset is part of the PSF. Also how far the furthest reaches."""
+    bright = peaks[(peaks["snr"] > 50) & (peaks["minor"] > NARROWEST) & (peaks["hard_edged"] == 0)][:60]
+    places = np.where(np.isnan(peaks["position"]), peaks["peak"], peaks["position"])
+    pairs = KDTree(bright["position"]).sparse_distance_matrix(tree := KDTree(places), TWIN_REACH, output_type="ndarray")
+    pairs = pairs[
+        (pairs["v"] > bright["size"][pairs["i"]])
+        & (peaks["height"][pairs["j"]] > NOTABLE * bright["height"][pairs["i"]])
+    ]
+    offsets = places[pairs["j"]] - bright["position"][pairs["i"]]
+    ratios = peaks["height"][pairs["j"]] / bright["height"][pairs["i"]]
+    is_twin, reach = np.zeros(len(peaks), bool), 0.0
+    while len(offsets):
+        counts = KDTree(offsets).query_ball_point(offsets, 1.0, return_length=True)
+        # Each of two equal twins sees the other on one side, so half of the bright peaks is all. Crowding adds chance.
+        if counts.max() < max(3, 0.4 * len(bright)) + 10 * len(offsets) // TWIN_REACH**2:
+            break
+        same = np.hypot(*(offsets - offsets[counts.argmax()]).T) <= 1
+        offset = np.median(offsets[same], axis=0) * (1 if np.median(ratios[same]) < 1 else -1)
+        apart, twins = tree.query(places + offset, distance_upper_bound=1.0)
+        twins = twins[np.isfinite(apart)]
+        # In a regular grid, as of pinholes, the twin has a twin in turn.
+        if np.isfinite(apart[twins]).mean() < 0.3:
+            is_twin[twins], reach = True, max(reach, np.abs(offset).max())
+        rest = np.minimum(*(np.hypot(*(offsets - sign * offset).T) for sign in (1, -1))) > 1.5
+        offsets, ratios = offsets[rest], ratios[rest]
+    return peaks[~is_twin], reach
 
 
 def _distinct(peaks: Array) -> Array:
     """The measured peaks that stand for a source of their own, by falling flux."""
-    sources = peaks[(peaks["snr"] >= _LISTED_SNR) & np.isfinite(peaks["size"]) & np.isfinite(peaks["flux"])]
+    sources = peaks[(peaks["snr"] >= 5) & np.isfinite(peaks["size"]) & np.isfinite(peaks["flux"])]
     sources = sources[np.argsort(-sources["flux"], kind="stable")]
     # Whatever lies within a brighter source is part of it: an arc of a donut, or a knot of a trail or a galaxy.
     within = KDTree(sources["position"]).query_ball_point(sources["position"], np.maximum(1.0, 0.6 * sources["size"]))
     return np.delete(sources, [other for k, others in enumerate(within) for other in others if other > k])
 
 
-def _neighbours(sources: Array, peaks: Array, fwhm: float, minor: float, side: int) -> tuple[Array, Array]:
+def _neighbours(sources: Array, others: Array, locus: Locus, side: int) -> tuple[Array, Array]:
     """Whether a neighbour is too close or too bright to subtract from each source, and whether it has any of note."""
-    # The other peaks of a donut or a trail are its own.
-    others = peaks[np.isfinite(peaks["size"]) | np.isnan(peaks["position"][:, 0]) & (fwhm < 5)]
+    fwhm, minor = locus.fwhm, locus.minor
     pairs = KDTree(sources["position"]).sparse_distance_matrix(
         KDTree(others["peak"]), side / 2 + fwhm / 2, p=np.inf, output_type="ndarray"
     )
     star, other = sources[pairs["i"]], others[pairs["j"]]
     distance, ratio = np.hypot(*(star["position"] - other["peak"]).T), other["height"] / star["height"]
     ratio[distance <= max(0.8 * fwhm, 1.5)] = 0
-    blending = ratio > np.where(distance < fwhm + 0.7 * minor + 1, 0.1, np.where(distance < 3 * fwhm, 1.5, 5.0))
-    crowding = ratio > np.where(distance < 2 * fwhm + 2, 0.1, 0.3)
+    blending = ratio > np.where(distance < fwhm + 0.7 * minor + 1, NOTABLE, np.where(distance < 3 * fwhm, 1.5, 5.0))
+    crowding = ratio > np.where(distance < 2 * fwhm + 2, NOTABLE, 3 * NOTABLE)
     blended, crowded = (np.isin(np.arange(len(sources)), pairs["i"][which]) for which in (blending, crowding))
     return blended, crowded

@@ -11,6 +11,8 @@ from solver.io.read.options import LoadOptions
 _ALWAYS_STAMP = 48
 _USUALLY_STAMP = 256
 _VOTERS = 9
+# More lone bright pixels than cosmic rays would leave on a stamp.
+_MOST_SPIKES = 40
 
 
 def holds_frames(images: list[Image], options: LoadOptions) -> bool:
@@ -77,6 +79,9 @@ def _shows_one_star(data: Array) -> bool:
     noise = np.nan_to_num(mad_sigma(data.ravel()))
     sources, count = ndimage.label(smooth > max(4 * noise, 0.02 * smooth.max()), np.ones((3, 3)))
     small = max(data.shape) <= _USUALLY_STAMP
+    # A guide camera shows one star among scores of hot pixels, which only the finder can take out.
+    if ndimage.label((data - sky > max(10 * noise, 0.02 * smooth.max())) & (sources == 0))[1] > _MOST_SPIKES:
+        return False
     if count == 0:
         return small
     peaks = np.sort(ndimage.maximum(smooth, sources, np.arange(1, count + 1)))

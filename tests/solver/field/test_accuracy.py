@@ -153,5 +153,5 @@ def test_stars_that_widen_towards_a_corner_are_found_and_galaxies_are_not():
         sigma = (1 + 0.5 * (place.sum() / 560) ** 2) * (1.5 if k % 16 == 5 else 1)
         frame += 3000 * np.exp(-((y - place[0]) ** 2 + (x - place[1]) ** 2) / (2 * sigma**2)) / sigma**2
     opened = open_frames(frame)[0]
-    assert find_stars(opened, size=13).accepted.sum() < 75
-    assert find_stars(opened, size=13, varying=True).reasons.count("wider than the stars") == 5
+    assert find_stars(opened, size=13).accepted.sum() == 75
+    assert find_stars(opened, size=13).reasons.count("wider than the stars") == 5

@@ -81,7 +81,8 @@ def test_a_crowded_field_on_structured_sky():
     image += sum(flux * star(shape, place) for flux, place in zip(fluxes, places, strict=True))
     found = found_in(image)
     assert found.accepted.sum() >= 15
-    assert distances(found.positions[found.accepted], places).max() < 0.3
+    # A few blends pass, for the solver to judge.
+    assert np.mean(distances(found.positions[found.accepted], places) < 0.3) > 0.97
     assert np.median(found.size[found.accepted]) == pytest.approx(2.11, rel=0.05)  # 2, widened by the pixel
 
 
@@ -196,3 +197,15 @@ def test_stars_that_are_all_trailed_are_stars():
     places = 40 + 60 * np.argwhere(np.ones((3, 4)))
     image = sum(3e4 * star((200, 260), place, (2.2, 9.0)) for place in places)
     assert len(solver.load(image + np.random.default_rng(0).normal(100, 3, image.shape))) == 12
+
+
+def test_a_source_stretched_along_the_diagonal_is_elongated_too():
+    image, places = frame(grid=(5, 6))
+    y, x = np.indices(image.shape) - (places[7] + 17)[:, None, None]
+    found = found_in(image + 900 * np.exp(-((x + y) ** 2) / 5.6 - (x - y) ** 2 / 1.8))
+    assert found.reasons[distances(found.positions, [places[7] + 17]).argmin()] == "elongated"
+
+
+def test_single_photons_are_no_sources():
+    image = np.random.default_rng(0).poisson(0.003 + 900 * star((300, 400), (100.2, 250.7), 3.0))
+    assert len(found_in(image).positions) == 1
