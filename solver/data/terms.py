@@ -20,13 +20,17 @@ EVEN_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Axis:
-    """One property: its range from `low` to `high`, or else its `levels`. `most` is its highest useful degree."""
+    """One property: its range from `low` to `high`, or else its `levels`. `most` is its highest useful degree.
+
+    An axis with a `seam` stands beside the property's own, and has one function: a jump at that value.
+    """
 
     name: str
     low: float = 0.0
     high: float = 0.0
     levels: tuple[str, ...] = ()
     most: int = 1
+    seam: float | None = None
 
     @classmethod
     def of(cls, name: str, values: Array) -> "Axis":
@@ -47,6 +51,8 @@ class Axis:
         """(n, 1 + functions), of which the first is constant. Each has a mean square of 1 over the range."""
         if self.levels:
             return np.column_stack([np.ones(len(values)), (values[:, None] == self.levels) * len(self.levels) ** 0.5])
+        if self.seam is not None:
+            return np.column_stack([np.ones(len(values)), np.where(values > self.seam, 1.0, -1.0)])
         low, high = _warped(self.name, np.array([self.low, self.high]))
         scaled = (2 * _warped(self.name, values) - low - high) / ((high - low) or 1.0)
         return np.asarray(
@@ -84,9 +90,11 @@ class Terms:
 
     @property
     def subjects(self) -> list[frozenset[str]]:
-        """The properties on which each term depends, with x and y counted as one."""
-        names = np.array([PLACE[0] if axis.name in PLACE else axis.name for axis in self.axes], object)
-        return [frozenset(names[row > 0]) for row in self.powers]
+        """The properties on which each term depends, with x and y counted as one, and a seam on its own."""
+        names = [
+            (PLACE[0] if axis.name in PLACE else axis.name) + " seam" * (axis.seam is not None) for axis in self.axes
+        ]
+        return [frozenset(np.array(names, object)[row > 0]) for row in self.powers]
 
     def orthonormal_over(self, values: Mapping[str, Array], weights: Array) -> "Terms":
         products = self._products(values, len(weights), 1)
@@ -118,7 +126,7 @@ def _of_degree(axes: Sequence[Axis], degree: int) -> list[Array]:
     numeric = [k for k, axis in enumerate(axes) if not axis.levels and axis.most]
     rows = [unit[k] * degree for k in numeric if degree <= axes[k].most]
     for first, second in itertools.combinations(numeric, 2):
-        if degree == 2 or {axes[first].name, axes[second].name} == set(PLACE):
+        if degree == 2 or {axes[k].name for k in (first, second) if axes[k].seam is None} == set(PLACE):
             powers = range(max(1, degree - axes[second].most), min(degree - 1, axes[first].most) + 1)
             rows += [unit[first] * power + unit[second] * (degree - power) for power in powers]
     if degree == 1:

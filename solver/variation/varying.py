@@ -25,6 +25,7 @@ from solver.stars.registration import KERNEL_RADIUS, Template
 from solver.variation.equations import best_stars, normal_equations, with_whole_cores
 from solver.variation.linear import Regression
 from solver.variation.modes import change_modes
+from solver.variation.seams import seam_axes
 
 FEWEST_STARS, MOST_TERMS = 8, 100
 # The mean PSF is fitted again until the stars' own PSFs move by less than this fraction.
@@ -108,6 +109,10 @@ class _Fit:
         if used.sum() < FEWEST_STARS:
             axes = [replace(axis, most=0) for axis in axes]
         trusted = used[stars] & np.all([axis.spans(self._properties[axis.name][stars]) for axis in axes], axis=0)
+        dilation = self._equations.information[trusted, 0, 0] + 1e-6
+        axes += seam_axes(
+            axes, self._values(stars[trusted]), self._equations.right_side[trusted, 0] / dilation, 1 / dilation
+        )
         weights = np.trace(self._equations.information, axis1=1, axis2=2) * trusted
         terms = Terms.of(axes, min(MOST_TERMS, used[stars].sum() // STARS_FOR_EACH_TERM))
         terms = terms.orthonormal_over(self._values(stars), weights)

@@ -38,7 +38,8 @@ def variation_hdus(variation: Variation) -> list[Any]:
 def variation_from(hdus: Mapping[str, Any]) -> Variation:
     notes = read_json(hdus["VARIATION"])
     axes = tuple(
-        Axis(each["name"], each["low"], each["high"], tuple(each["levels"]), each["most"]) for each in notes["axes"]
+        Axis(each["name"], each["low"], each["high"], tuple(each["levels"]), each["most"], each.get("seam"))
+        for each in notes["axes"]
     )
     variation = Variation(
         Terms(axes, np.array(notes["powers"], int), np.array(notes["mixing"], float)),
