@@ -15,7 +15,7 @@ from solver.prior.core_model import PEDESTAL_SIGMA, CoreKernel, CorePosterior
 from solver.prior.core_pixels import CorePixels
 from solver.prior.prior import HIGHEST, HYPERPRIOR_SIGMA, LARGEST_STEP, LOWEST, START, Lattice, Prior
 from solver.prior.ties import anchored, ties
-from solver.stars.noise_model import SMALLEST_SCATTER, NoiseModel, largest_photon, scatter_power
+from solver.stars.noise_model import SMALLEST_SCATTER, NoiseModel, largest_photon, largest_scatter, scatter_power
 from solver.stars.stars import Stars
 
 MOST_ROUNDS = 16
@@ -58,6 +58,8 @@ def fit_cores(
     # The variances of the photon and scatter terms at a typical peak, relative to its square.
     terms = np.array([0.0, STARTING_SCATTER**2 * (len(stars) > 1)])
     highest_terms = np.array([largest_photon(stars) / peak, LARGEST_SCATTER**2])
+    highest_terms = np.minimum(highest_terms, largest_scatter(rough, fwhm) ** 2)
+    terms = np.minimum(terms, highest_terms)
     free_terms = np.array([photon is None, len(stars) > 1]) & settings.pixel_noise
     damping, last_step = np.full(len(START), LEAST_DAMPING), np.zeros(len(START))
     distrust = np.ones(len(light))

@@ -103,13 +103,17 @@ class Regression:
             (covariance @ (predicted[:, None] @ crossed).transpose(0, 2, 1))[..., 0] ** 2 / (variances + scatter),
             axis=1,
         )
-        allowed = 4 * np.median(strayed[self.weights > 0.5]) + explained / 9
-        self.weights = np.minimum(1, allowed / (strayed + 1e-300)) ** 2
+        typical = np.median(strayed[self.weights > 0.5])
+        # Where the PSF changes most, the stars often differ most too, and a higher degree would chase that.
+        most = (self.weights > 0.5) & (explained >= np.quantile(explained[self.weights > 0.5], 0.75))
+        growth = max(0.0, np.median((strayed - typical)[most] / (explained[most] + typical + 1e-300)))
+        self.weights = np.minimum(1, (4 * typical + explained / 9) / (strayed + 1e-300)) ** 2
+        confidence = 1 / (1 + growth * explained / (typical + 1e-300))
         crossed, own = crossed * np.sqrt(scatter), own * np.sqrt(np.outer(scatter, scatter))
         taken = crossed @ np.linalg.inv(own + np.eye(len(scatter)))
-        self._information = equations.information - taken @ crossed.transpose(0, 2, 1)
+        self._information = (equations.information - taken @ crossed.transpose(0, 2, 1)) * confidence[:, None, None]
         right_side = equations.right_side[:, :OPTICAL_MODES] @ directions * np.sqrt(scatter)
-        self._right_side = equations.right_side - (taken @ right_side[..., None])[..., 0]
+        self._right_side = (equations.right_side - (taken @ right_side[..., None])[..., 0]) * confidence[:, None]
 
     def _learn(self, highest: int) -> Task[None]:
         """Each term is taken on its own, against what the others leave."""
