@@ -1,7 +1,6 @@
 """`sprite solve`: from files to a saved result, with no Qt."""
 
 import argparse
-import math
 import sys
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +16,7 @@ from solver.commands.export_table import EXPORTS, Export
 from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
 from solver.commands.reference import add_reference, check_reference, compared
 from solver.commands.running import flag
-from solver.data.properties import is_text
+from solver.data.properties import is_text, property_text
 from solver.io.files.atomic import check_writable
 
 if TYPE_CHECKING:
@@ -110,16 +109,17 @@ def summary(result: "Result") -> list[str]:
 
 
 def trend_lines(result: "Result") -> list[str]:
-    """The properties, strongest first, each with the change of shape across its range."""
-    return [
-        f"Trend {each.name}: {'significant' if each.significant else 'not significant'}, explains {each.share:.0%}"
-        + "".join(
-            f", {name} {getattr(each, name):+.4f} +- {error:.4f}"
-            for name in ("fwhm", "e1", "e2")
-            if math.isfinite(error := getattr(each, f"{name}_error"))
+    """The properties, strongest first, each with its changes of shape or the reason why it was not tried."""
+    lines = []
+    for each in solver.trends(result):
+        verdict = f"{'significant' if each.significant else 'not significant'}, explains {each.share:.0%}"
+        changes = "".join(
+            f", {name} {getattr(each, name):+.4f} +- {getattr(each, f'{name}_error'):.4f}"
+            f" from {property_text(first)} to {property_text(last)}"
+            for name, (first, last) in each.between.items()
         )
-        for each in solver.trends(result)
-    ]
+        lines.append(f"Trend {each.name}: " + (f"not tried, as {each.untried}" if each.untried else verdict + changes))
+    return lines
 
 
 def print_warnings(result: "Result") -> None:

@@ -5,50 +5,54 @@ scored by how much better it predicts each star when that star is left out. The 
 are tried beside it, until none helps: so one that merely follows another gets no credit.
 """
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, with_unit_sum
 from solver.base.errors import InputError
 from solver.base.tasks import finish
 from solver.base.warning import WarningText
-from solver.data.properties import FLUX, PLACE, is_known
+from solver.data.properties import FLUX, PLACE, STAR, describes_shape, is_known
+from solver.data.reasons import Reason
+from solver.data.settings import Settings
 from solver.data.stamps import star_properties
 from solver.data.terms import STARS_FOR_EACH_TERM, Axis
+from solver.data.variation import Variation
 from solver.fit import Fit, of_mean_star
 from solver.measure.gradients import shape_gradients
+from solver.stars.initial import initial_estimates
 from solver.stars.registration import Template
+from solver.variation.curve import Curve, steps_among
 from solver.variation.equations import best_stars, normal_equations, own_scatter, with_whole_cores
 from solver.variation.modes import optical_modes
-from solver.variation.varying import FEWEST_STARS
+from solver.variation.varying import FEWEST_STARS, varying_fit
 
 DEGREES = (1, 2, 4, 8)
 # The chance that alike stars show any trend, over all the properties, modes and degrees that are tried.
 FALSE_ALARM = 0.03
 # An RMS change below this fraction of the PSF is less than the PSF's own error, however sure it is.
 NEGLIGIBLE = 0.003
+# A dilation by 2% changes a PSF by about this much. With less, the mean is within 1% of every star's FWHM.
+WORTH_A_WARNING = 0.025
+# One linear step from the mean PSF sizes a change up to this. Between two Gaussians it gave half the true change of
+# FWHM at 0.17, and the wrong sign at 0.56.
+LINEAR_SWING = 0.1
 # The gain must be spread over about this many stars, so that a few odd ones make no trend.
 FEWEST_GAINING = 4.5
 # A fitted flux follows the star's width, so the stamps' light must differ by this much for flux to be a cause.
 LEAST_FLUX_SPREAD = 0.1
 NEARLY_AS_GOOD, LOWER_DEGREE_SHARE, MOST_STARS = 0.98, 0.85, 400
-# A catalogue's own measures of shape follow every difference between stars, and are no cause of it.
-_SHAPE_COLUMN = re.compile(
-    r"fwhm|radius|ellip|elong|eccentr|sharp|round|sigma|semim|theta|orient|class.?star|spread|moment|shape|size"
-    r"|^(a|b|x2|y2|xy|c[xy][xy])(win)?_(image|world)|^(i[xy][xy]|[eg][12])$",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trend:
     """How the PSF changes with one property, once the significant others are allowed for.
 
-    A change is that between the two extremes of the fitted curve, and is positive if it rises with the property.
+    A change is the largest between the fitted PSFs at two values that stars have. It is positive if the measure rises
+    with the property, or for a text, in the order of the alphabet.
 
     Attributes:
         name: The property's.
@@ -60,6 +64,8 @@ class Trend:
         fwhm_error: One sigma.
         e1_error: One sigma.
         e2_error: One sigma.
+        between: For "fwhm", "e1" and "e2", the value from which the change is measured and the one to which.
+        untried: Why the property was not tried; empty if it was.
     """
 
     name: str
@@ -71,16 +77,9 @@ class Trend:
     fwhm_error: float = np.nan
     e1_error: float = np.nan
     e2_error: float = np.nan
-    _curve: "Curve | None" = field(default=None, repr=False)
-
-
-class Curve(NamedTuple):
-    """A trend at some `values` of its property: the change of FWHM, e1 and e2, and the `modes`' amplitudes."""
-
-    values: Array
-    shapes: Array
-    amplitudes: Array
-    modes: Array
+    between: dict[str, tuple[Any, Any]] = field(default_factory=dict, repr=False)
+    untried: str = ""
+    _curve: Curve | None = field(default=None, repr=False)
 
 
 class _Candidate(NamedTuple):
@@ -110,26 +109,44 @@ def trends(result: Fit) -> list[Trend]:
     if not isinstance(result, Fit):
         raise InputError("Trends are found in a result; give what reconstruct or open_result returns.")
     mean = of_mean_star(result)
-    return [_as_modelled(each, mean) for each in _ranked(replace(mean, estimates=replace(mean.estimates, change=None)))]
+    found = _ranked(replace(mean, estimates=replace(mean.estimates, change=None)))
+    modelled = () if mean._variation is None else tuple(mean._variation.values)
+    large = [each.name for each in found if each.significant and _swing(each) > LINEAR_SWING]
+    if set(large) <= set(modelled):
+        return [_sized(each, mean, mean._variation, mean.psf) for each in found]
+    variation, psf = _solved_with(mean, tuple(dict.fromkeys((*modelled, *properties_to_model(found)))))
+    return [
+        _sized(each, mean, mean._variation, mean.psf) if each.name in modelled else _sized(each, mean, variation, psf)
+        for each in found
+    ]
 
 
 def trend_warnings(result: Fit) -> list[WarningText]:
-    """A warning of any trend that the PSF does not follow."""
-    found = [
-        each for each in _ranked(result, brief=True) if each.significant and each.name not in result.settings.vary_with
-    ]
+    """A warning of any trend that the PSF does not follow, and that is large enough to matter."""
+    found = [each for each in _ranked(result, brief=True) if each.significant and _swing(each) > WORTH_A_WARNING]
     if not found:
         return []
-    names = ["brightness (flux)" if each.name == FLUX else each.name for each in found]
-    wanted = ", ".join(properties_to_model(found))
-    return [
-        WarningText(
-            f"The PSF changes with the stars' {' and '.join(names)}, so this one is only their mean. Across the "
-            f"range of {found[0].name} the FWHM changes by {found[0].fwhm / result.shape.fwhm:+.1%} and the "
-            f"ellipticity by {np.hypot(found[0].e1, found[0].e2):.3f}. To model that, add {wanted} to vary_with.",
-            "trend",
+    names = " and ".join("brightness (flux)" if each.name == FLUX else each.name for each in found)
+    size = f"Across the range of {found[0].name} the PSF changes by over {LINEAR_SWING:.0%}"
+    if _swing(found[0]) <= LINEAR_SWING:
+        first = _sized(found[0], result, None, result.psf)
+        size = (
+            f"Across the range of {first.name} the FWHM changes by {first.fwhm / result.shape.fwhm:+.1%} and the "
+            f"ellipticity by {np.hypot(first.e1, first.e2):.3f}"
         )
-    ]
+    if not (wanted := [name for name in properties_to_model(found) if name not in result.settings.vary_with]):
+        text = f"The PSF changes with {names} more than its model follows. {size} more; solve each part on its own."
+        return [WarningText(text, "unfollowed_trend")]
+    others = result.estimates.reasons.count(Reason.OWN_PSF)
+    outcome = f"does not hold for {others} that are left out" if others > FEWEST_GAINING else "is only their mean"
+    text = f"The PSF changes with the stars' {names}, so this one {outcome}. {size}."
+    return [WarningText(f"{text} To model that, add {', '.join(wanted)} to vary_with.", "trend")]
+
+
+def _swing(trend: Trend) -> float:
+    """The largest difference between two of a trend's PSFs, as a fraction of the PSF."""
+    amplitudes = np.zeros((1, 1)) if trend._curve is None else trend._curve.amplitudes
+    return float(np.linalg.norm(amplitudes[:, None] - amplitudes, axis=2).max())
 
 
 def properties_to_model(found: list[Trend]) -> tuple[str, ...]:
@@ -138,42 +155,37 @@ def properties_to_model(found: list[Trend]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(each for name in names for each in (PLACE if name in PLACE else (name,))))
 
 
-def _as_modelled(trend: Trend, result: Fit) -> Trend:
-    """Where the PSF varies with the property, the curve to draw is its own."""
-    variation = result._variation
-    if variation is None or trend._curve is None or trend.name not in variation.values:
+def _solved_with(result: Fit, names: tuple[str, ...]) -> tuple[Variation, Array]:
+    """The variation with these properties, and its mean star's PSF."""
+    given = result.settings
+    settings = Settings(upsampling=given.upsampling, fit_sky=given.fit_sky, vary_with=names)
+    model, variation = finish(varying_fit(result.stamps, *initial_estimates(result.stamps, settings), settings))
+    return variation, with_unit_sum(model.render(given.upsampling).astype(float), positive=given.positivity)
+
+
+def _sized(trend: Trend, result: Fit, variation: Variation | None, psf: Array) -> Trend:
+    """With its changes of shape: those of the `variation` about this mean `psf`, if that has the property."""
+    if (curve := trend._curve) is None:
         return trend
-    (axis,) = (each for each in variation.terms.axes if each.name == trend.name)
-    values = _steps(axis)
-    amplitudes = np.array([variation.strengths({trend.name: value}) for value in values])
-    return replace(
-        trend, _curve=Curve(values, amplitudes @ _shapes(result, variation.patterns), amplitudes, variation.patterns)
-    )
-
-
-def _steps(axis: Axis) -> Array:
-    return np.array(axis.levels) if axis.levels else np.linspace(axis.low, axis.high, 41)
-
-
-def _shapes(result: Fit, modes: Array) -> Array:
-    """(modes, 3) change of the FWHM, e1 and e2 that each brings."""
-    gradients = shape_gradients(result.psf, result.settings.upsampling, result.shape.weight_sigma)[[3, 0, 1]]
-    return np.tensordot(modes, gradients, ((1, 2), (1, 2)))
+    if variation is not None and trend.name in variation.values:
+        curve = curve.as_modelled(trend.name, variation, psf - result.psf).measured(result)
+    elif trend.significant:
+        curve = curve.measured(result, is_rough=True)
+    return replace(trend, _curve=curve, **curve.changes())
 
 
 def _ranked(result: Fit, *, brief: bool = False) -> list[Trend]:
     """With `brief`, only the significant trends are described."""
-    estimates, shape = result.estimates, result.shape
-    stars = best_stars(estimates, result.used, len(result.used))
+    estimates = result.estimates
+    stars = best_stars(estimates, estimates.stellar, len(result.used))
     stars = stars[:: max(1, -(-len(stars) // MOST_STARS))]
     properties = {name: values[stars] for name, values in star_properties(result.stamps, result.fluxes).items()}
-    axes = (
-        []
-        if len(stars) < FEWEST_STARS or not np.isfinite([shape.fwhm, shape.e1]).all()
-        else _axes(result, stars, properties)
-    )
+    found = {
+        name: Trend(name=name, untried=_why_untried(result, stars, name, values)) for name, values in properties.items()
+    }
+    axes = [Axis.of(name, values[is_known(values)]) for name, values in properties.items() if not found[name].untried]
     if not axes:
-        return [Trend(name=name) for name in properties]
+        return list(found.values())
     fit = _Amplitudes(result, stars)
     chosen: list[_Candidate] = []
     while rest := [
@@ -184,31 +196,35 @@ def _ranked(result: Fit, *, brief: bool = False) -> list[Trend]:
         # Of properties that say the same, such as the time and the number of the exposure, the first is named.
         most = max(each.gains.sum() for each in sure)
         chosen.append(next(each for each in sure if each.gains.sum() > NEARLY_AS_GOOD * most))
-    found = {name: Trend(name=name) for name in properties}
     for axis in [each.axis for each in chosen] if brief else axes:
         others = [each for each in chosen if each.axis != axis]
         candidate = fit.best(axis, properties[axis.name], others)
         is_significant = len(others) < len(chosen) and _is_significant(candidate, len(axes))
-        found[axis.name] = replace(fit.described(candidate, others), significant=is_significant)
-    return sorted(found.values(), key=lambda each: (not each.significant, -each.share))
+        found[axis.name] = replace(fit.described(candidate, properties[axis.name], others), significant=is_significant)
+    return sorted(found.values(), key=lambda each: (not each.significant, bool(each.untried), -each.share))
 
 
-def _axes(result: Fit, stars: Array, properties: dict[str, Array]) -> list[Axis]:
-    axes = []
-    for name, values in properties.items():
-        known = values[is_known(values)]
-        if len(known) < max(FEWEST_STARS, len(values) / 2) or _SHAPE_COLUMN.search(name):
-            continue
-        if name == FLUX:
-            light = values + np.nansum(np.where(result.estimates.flags[stars], 0, result.residuals[stars]), axis=(1, 2))
-            if (
-                min(np.std(each) / np.abs(np.mean(each)) for each in (known, light[is_known(values)]))
-                < LEAST_FLUX_SPREAD
-            ):
-                continue
-        if (axis := Axis.of(name, known)).most and len(axis.levels) <= len(known) / 2:
-            axes.append(axis)
-    return axes
+def _why_untried(result: Fit, stars: Array, name: str, values: Array) -> str:
+    known = values[is_known(values)]
+    if len(stars) < FEWEST_STARS:
+        return f"fewer than {FEWEST_STARS} stars can be used"
+    if not np.isfinite([result.shape.fwhm, result.shape.e1]).all():
+        return "the PSF has no core to measure"
+    if name == STAR:
+        return "it only says which stamps are of one star"
+    if describes_shape(name) and name not in result.settings.vary_with:
+        return "its name is that of a measure of shape; rename it if it is a cause"
+    if len(known) < max(FEWEST_STARS, len(values) / 2):
+        return f"only {len(known)} of {len(values)} stars have a value"
+    if not (axis := Axis.of(name, known)).most:
+        return "every star has the same value"
+    if len(axis.levels) > len(known) / 2:
+        return f"it has {len(axis.levels)} different texts among {len(known)} stars"
+    if name == FLUX:
+        light = values + np.nansum(np.where(result.estimates.flags[stars], 0, result.residuals[stars]), axis=(1, 2))
+        if min(np.std(each) / np.abs(np.mean(each)) for each in (known, light[is_known(values)])) < LEAST_FLUX_SPREAD:
+            return f"the stars' fluxes differ by less than {LEAST_FLUX_SPREAD:.0%}"
+    return ""
 
 
 def _is_significant(candidate: _Candidate, properties: int) -> bool:
@@ -233,11 +249,13 @@ class _Amplitudes:
         noise = np.trace(covariance, axis1=1, axis2=2)
         turn = np.linalg.eigh(values.T @ (values / (noise + np.median(noise))[:, None]))[1]
         self._modes, self._values = np.tensordot(turn.T, modes, 1), (values @ turn).T
+        self._middle = middle @ turn
         variances = np.diagonal(turn.T @ covariance @ turn, axis1=1, axis2=2)
         weights = 1 / (variances + own_scatter(self._values.T, variances)).T
         self._weights = weights / weights.sum(axis=1, keepdims=True)
         self._total = self._solved([])[0].sum()
-        self._shapes = _shapes(result, self._modes)
+        gradients = shape_gradients(psf, upsampling, result.shape.weight_sigma)[[3, 0, 1]]
+        self._shapes = np.tensordot(self._modes, gradients, ((1, 2), (1, 2)))
 
     def best(self, axis: Axis, values: Array, others: list[_Candidate]) -> _Candidate:
         """The degree that gains most beside the others, with the chance of so clear a gain at any degree."""
@@ -264,24 +282,20 @@ class _Amplitudes:
             chance=min(each.chance for each in tried)
         )
 
-    def described(self, candidate: _Candidate, others: list[_Candidate]) -> Trend:
+    def described(self, candidate: _Candidate, values: Array, others: list[_Candidate]) -> Trend:
         axis, terms = candidate.axis, candidate.columns.shape[1]
-        left, coefficients, inverse = self._solved([*(each.columns for each in others), candidate.columns])
-        values = _steps(axis)
-        design = axis.functions(values, 1)[:, 1 : terms + 1] - candidate.columns.mean(axis=0)
-        amplitudes = design @ coefficients[:, -terms:].T
-        shapes = amplitudes @ self._shapes
-        measures: dict[str, Any] = {}
-        for name, curve, by_mode in zip(("fwhm", "e1", "e2"), shapes.T, self._shapes.T, strict=True):
-            first, last = sorted((int(curve.argmin()), int(curve.argmax())))
-            step = design[last] - design[first]
-            variances = step @ inverse[:, -terms:, -terms:] @ step * left.sum(axis=1) / len(candidate.columns)
-            measures |= {
-                name: float(curve[last] - curve[first]),
-                f"{name}_error": float(np.sqrt(variances @ by_mode**2)),
-            }
+        columns = [*(each.columns for each in others), candidate.columns]
+        left, coefficients, inverse = self._solved(columns)
+        steps = steps_among(values[axis.spans(values)])
+        design = axis.functions(steps, 1)[:, 1 : terms + 1] - candidate.columns.mean(axis=0)
+        # The PSF may be that of only some of these stars, so their own mean is counted from it.
+        mean = self._middle + coefficients @ np.concatenate([[1], *(each.mean(axis=0) for each in columns)])
+        amplitudes = mean + design @ coefficients[:, -terms:].T
+        by_mode = design @ inverse[:, -terms:, -terms:] @ design.T * left.sum(axis=1)[:, None, None] / len(values)
+        covariances = np.tensordot(self._shapes.T**2, by_mode, 1)
         share = float(candidate.gains.sum() / self._total) if self._total > 0 else 0.0
-        return Trend(name=axis.name, share=share, _curve=Curve(values, shapes, amplitudes, self._modes), **measures)
+        curve = Curve(steps, amplitudes @ self._shapes, amplitudes, self._modes, covariances)
+        return Trend(name=axis.name, share=share, _curve=curve)
 
     def _solved(self, columns: list[Array]) -> tuple[Array, Array, Array]:
         """For each mode: the left-out stars' weighted square errors, the coefficients and the inverse normal matrix."""

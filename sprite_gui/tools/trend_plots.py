@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from solver.data.properties import is_text
+from solver.data.properties import is_text, property_text
 from solver.data.stamps import star_properties
 from solver.fit import of_mean_star
 from solver.variation.trends import Trend
@@ -42,18 +42,24 @@ class TrendPlots(PlotRow):
         layout.insertWidget(0, self.table, 1)
 
     def rank(self, trends: list[Trend]) -> None:
+        self.table.clearSpans()
+        self.table.clearContents()
         self.table.setRowCount(len(trends))
         for row, trend in enumerate(trends):
-            changes = {name: (getattr(trend, name), getattr(trend, f"{name}_error")) for name in ("fwhm", "e1", "e2")}
-            is_fitted = trend._curve is not None
-            cells = [trend.name, f"{trend.share:.0%}", *(f"{value:+.3f}" * is_fitted for value, _ in changes.values())]
-            across = ", ".join(f"{name} {with_error(value, error, 3, '+')}" for name, (value, error) in changes.items())
-            tooltip = f"{'Significant' if trend.significant else 'Not significant'}. Across its range: {across}."
+            if trend.untried:
+                cells, tooltip = [trend.name, f"Not tried: {trend.untried}"], f"Not tried, as {trend.untried}."
+                self.table.setSpan(row, 1, 1, len(COLUMNS) - 1)
+            else:
+                cells = [trend.name, f"{trend.share:.0%}", *(f"{getattr(trend, name):+.3f}" for name in trend.between)]
+                changes = ", ".join(
+                    f"{name} {with_error(getattr(trend, name), getattr(trend, f'{name}_error'), 3, '+')}"
+                    f" from {property_text(first)} to {property_text(last)}"
+                    for name, (first, last) in trend.between.items()
+                )
+                tooltip = f"{'Significant' if trend.significant else 'Not significant'}: {changes}."
             for column, text in enumerate(cells):
                 item = QTableWidgetItem(text)
-                item.setToolTip(
-                    plain_tooltip(tooltip if is_fitted else "It is constant, mostly missing, or a measure of shape.")
-                )
+                item.setToolTip(plain_tooltip(tooltip))
                 item.setForeground(QColor(GREEN if trend.significant else GREY))
                 self.table.setItem(row, column, item)
 

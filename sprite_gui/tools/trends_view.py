@@ -86,6 +86,8 @@ class TrendsView(View):
     def caption(self) -> str:
         if not self._is_ranked:
             return "Ranking the stars' properties…"
+        if (trend := self.chosen) is not None and trend.untried:
+            return f"<b>{html.escape(trend.name)}</b> was not tried, as {html.escape(trend.untried)}."
         if names := [each.name for each in self.trends if each.significant]:
             return f"The PSF changes with <b>{html.escape(', '.join(names))}</b>."
         return "No property explains how these stars differ. Options adds more."

@@ -45,6 +45,19 @@ def test_a_trend_is_shown_modelled_fixed_and_copied(user, tmp_path, monkeypatch,
     assert user.state.settings.vary_with == () and "constant again" in user.message
 
 
+def test_a_property_that_was_not_tried_says_why(user, tmp_path):
+    stamps = solver.load(sample_path("colours"))
+    solver.reconstruct(solver.Stamps(stamps.data[:20], properties={"gain": 2})).save(tmp_path / "a.fits")
+    user.drop(tmp_path / "a.fits")
+    user.show("Trends")
+    table = user.bench.canvas.current.plots.table
+    row = table.rowCount() - 1
+    assert [table.item(row, k).text() for k in (0, 1)] == ["gain", "Not tried: every star has the same value"]
+    table.cellClicked.emit(row, 0)
+    user.wait()
+    assert "<b>gain</b> was not tried, as every star" in user.bench.view_bar.caption.text()
+
+
 def test_the_warnings_button_models_the_trend(user):
     user.drop(sample_path("colours"))
     user.run()
