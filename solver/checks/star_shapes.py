@@ -15,16 +15,20 @@ from solver.variation.modes import dilated
 _STAMPS_AT_ONCE = 256
 
 
-def star_shapes(result: Fit) -> Array:
+def star_shapes(result: Fit, which: Array | None = None, *, own: bool = False) -> Array:
     """(n, 3) FWHM, e1 and e2: the PSF's, changed by as much as each star differs from its model.
 
     An undersampled star's moments swing with its sub-pixel phase, and so do its model's, so the swing cancels.
+    Only the stamps numbered `which` are measured. With `own`, a change that the PSF follows is taken out.
+    A star whose moments describe no ellipse, as noise or a wrong sky can make them, has NaN for e1 and e2.
     """
     result = of_mean_star(result)
     shape, shapes = result.shape, np.full((len(result.stamps), 3), np.nan)
-    estimates = replace(with_whole_cores(result.estimates, shape.fwhm), change=None)
+    estimates = with_whole_cores(result.estimates, shape.fwhm)
+    estimates = estimates if own else replace(estimates, change=None)
     dilation = dilated(result.psf) * result.settings.upsampling**2
     placed = np.flatnonzero(np.isfinite(result.centres).all(axis=1) & (result.fluxes > 0))
+    placed = placed if which is None else np.intersect1d(placed, which)
     for start in range(0, len(placed), _STAMPS_AT_ONCE):
         part = placed[start : start + _STAMPS_AT_ONCE]
         sampling = Sampling(result.centres[part], result.residuals.shape[1:], result.settings.upsampling)
@@ -36,8 +40,19 @@ def star_shapes(result: Fit) -> Array:
         with np.errstate(all="ignore"):
             shapes[part, 0] = shape.fwhm * np.exp(-_amplitude(star, model, sampling.forward(dilation), is_own))
             seen, expected = (_stretch(each, offsets, shape.weight_sigma) for each in (star, model))
-        shapes[part, 1:] = np.add(seen - expected, (shape.e1, shape.e2))
+            shapes[part, 1:] = _along(np.tanh, _shear(seen) - _shear(expected) + _shear(np.array([shape.e1, shape.e2])))
     return np.where(np.isfinite(shapes), shapes, np.nan)
+
+
+def _shear(ellipticities: Array) -> Array:
+    """The logarithm of the axis ratio, in the ellipticity's direction. Stretches add in this, and not in e."""
+    return _along(np.arctanh, ellipticities)
+
+
+def _along(function: np.ufunc, vectors: Array) -> Array:
+    """The vectors, with the function applied to their lengths."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.asarray(vectors * function(lengths) / np.where(lengths > 0, lengths, 1))
 
 
 def _amplitude(star: Array, model: Array, pattern: Array, is_own: Array) -> Array:

@@ -15,3 +15,13 @@ def test_a_wider_star_and_a_stretched_one_get_their_own_shapes():
     assert np.all(np.abs(fwhm / (2.3548 * np.sqrt(sigmas.prod(axis=1))) - 1) < np.where(np.arange(30) == 7, 0.03, 0.01))
     assert e1[7] > 0.03 and np.abs(np.delete(e1, [3, 7])).max() < 0.005 and abs(e1[3]) < 0.01
     assert np.abs(e2).max() < 0.005
+
+
+def test_no_ellipticity_reaches_one_though_faint_stars_scatter_about_a_long_psf():
+    rng = np.random.default_rng(0)
+    rows, columns = np.indices((21, 21))[:, None] - 10 - rng.uniform(-0.5, 0.5, (2, 60, 1, 1))
+    fluxes = np.repeat([1000, 3], 30)[:, None, None]
+    stars = fluxes * np.exp(-((rows / 0.7) ** 2 + (columns / 2.5) ** 2) / 2) + rng.normal(0, 0.5, rows.shape)
+    sizes = np.hypot(*star_shapes(solver.reconstruct(solver.Stamps(stars)))[:, 1:].T)
+    assert np.isfinite(sizes[:30]).all() and np.isfinite(sizes[30:]).sum() > 10
+    assert 0.8 < np.nanmax(sizes) < 1
