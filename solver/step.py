@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError
-from solver.checks.verdict import all_warnings
+from solver.checks.verdict import all_warnings, causes_only
 from solver.data.estimates import Estimates
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
@@ -76,7 +76,7 @@ class Step:
         before = self._image if self._start is None else self._start.image
         added_light = float(self._allowed(self._image).sum() / before.sum() - 1) if before.sum() > 0 else 0.0
         found = all_warnings(result, finished=self.stage == "done", added_light=added_light)
-        return replace(result, warnings=stamps.warnings + found)
+        return replace(result, warnings=stamps.warnings + causes_only(found))
 
     def _allowed(self, image: Array) -> Array:
         return np.maximum(image, 0) if self._settings.positivity else image

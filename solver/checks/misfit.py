@@ -82,4 +82,6 @@ def _excess(result: Fit, photon: Array | float) -> float:
     noise = core.sum(axis=(1, 2)) * result.noise[used] ** 2
     noise += np.broadcast_to(photon, len(result.used))[used] * np.maximum(core_sums(light), 0)
     excess = (core_sums(result.residuals[used] ** 2) - 2 * noise) / np.maximum(core_sums(light**2), noise + 1e-300)
+    # A star whose noise alone is that large would show an excess by chance.
+    excess[noise > UNLIKE_STARS**2 * core_sums(light**2)] = 0
     return float(np.sqrt(max(0.0, np.quantile(excess, 0.75, method="lower"))))

@@ -8,6 +8,7 @@ from scipy import fft, special
 
 from solver.base.arrays import Array
 from solver.base.warning import WarningText
+from solver.checks.left_out import left_out_warnings
 from solver.checks.misfit import misfit_warnings
 from solver.fit import Fit
 from solver.stars.shared import MOST_STARS, share_phases
@@ -22,6 +23,20 @@ ALIASED_TRANSFER = 0.06
 BRIGHT_EDGE, ONE_PIXEL = 0.03, 0.74
 # A PSF is wrong from an error of 5%, so each of these fractions warns a little before that.
 ADDED_LIGHT, DOUBTFUL_LIGHT, NOISY, UNEVEN_RESPONSE = 0.05, 0.03, 0.04, 0.03
+# Detail beyond the grid is both lost and aliased, so a shifted PSF is wrong by the root of 2 times this share.
+BEYOND_THE_GRID = 0.025
+# What each cause also brings about. Its remedy is theirs too.
+_ABOUT_GROUPS = ("unlike_stars", "many_left_out")
+SYMPTOMS = {
+    "trend": (*_ABOUT_GROUPS, "poor_fit", "errors_too_small"),
+    "unfollowed_trend": (*_ABOUT_GROUPS, "poor_fit", "errors_too_small"),
+    "unlike_stars": ("errors_too_small",),
+    "aliased": ("poor_fit",),
+    "few_stars": ("shared_phase", "lone_star", "noisy"),
+    "sky_or_wings": ("bright_edge",),
+    "sky": ("bright_edge",),
+    "noisy": ("not_converged",),
+}
 
 
 def all_warnings(result: Fit, *, finished: bool, added_light: float) -> tuple[WarningText, ...]:
@@ -32,13 +47,23 @@ def all_warnings(result: Fit, *, finished: bool, added_light: float) -> tuple[Wa
     stars = Stars.of(result.stamps, result.estimates, MOST_STARS)
     grid = tuple(_about_the_grid(result))
     return (
+        *trend_warnings(result),
+        *left_out_warnings(result),
         *_about_the_stamps(result),
         *grid,
         *_about_the_sky(result, stars),
         *misfit_warnings(result, stars, is_aliased=any(warning.kind == "aliased" for warning in grid)),
         *_about_the_recovery(result, added_light),
         *([] if result._variation is None else variation_warnings(result.stamps, result.estimates, result._variation)),
-        *trend_warnings(result),
+    )
+
+
+def causes_only(found: tuple[WarningText, ...]) -> tuple[WarningText, ...]:
+    """Without the symptoms of another warning, and with only the first that tells of a group of stars."""
+    symptoms = {kind for warning in found for kind in SYMPTOMS.get(warning.kind, ())}
+    first = next((warning for warning in found if warning.kind in _ABOUT_GROUPS and warning.kind not in symptoms), None)
+    return tuple(
+        each for each in found if each.kind not in symptoms and (each is first or each.kind not in _ABOUT_GROUPS)
     )
 
 

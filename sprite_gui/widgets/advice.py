@@ -13,6 +13,8 @@ from solver.variation.trends import properties_to_model, trends
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.session.controller import Controller
 
+VIEWS = {"no_sequence": "Frame", "many_left_out": "Stamps", "unlike_stars": "Residuals", "unfollowed_trend": "Trends"}
+
 
 class Advice(NamedTuple):
     label: str
@@ -44,8 +46,7 @@ def advice_for(warning: WarningText, controller: Controller, canvas: Canvas) -> 
         return Advice(f"Cut stamps of {size} pixels and run", partial(_cut_with, controller, size))
     if warning.kind == "trend":
         return Advice("Model the trend and run", partial(_model_trends, controller))
-    views = {"no_sequence": "Frame", "many_left_out": "Stamps", "unlike_stars": "Residuals"}
-    if (view := canvas.views.get(views.get(warning.kind, ""))) is not None and view.is_available():
+    if (view := canvas.views.get(VIEWS.get(warning.kind, ""))) is not None and view.is_available():
         return Advice(f"Show the {view.name.lower()}", partial(canvas.choose, view.name))
     return None
 

@@ -116,11 +116,12 @@ def test_a_request_that_the_data_cannot_support_gets_a_warning(observe, observat
     assert kind in {warning.kind for warning in result.warnings}
 
 
-def test_a_mix_of_two_psfs_and_wrong_errors_are_reported_by_chi_squared(clean):
+def test_a_mix_of_two_psfs_and_wrong_errors_are_reported(clean):
     data = clean.stamps.data
     mixed = np.concatenate([data[:8], gaussian_filter(data[8:], (0, 0.7, 0.7))])
     noise = np.mean(clean.noise)
-    for stamps in (mixed, solver.Stamps(data, errors=noise / 3), solver.Stamps(data, errors=noise * 3)):
+    assert [warning.kind for warning in solver.reconstruct(mixed).warnings] == ["unlike_stars"]
+    for stamps in (solver.Stamps(data, errors=noise / 3), solver.Stamps(data, errors=noise * 3)):
         assert any("hi-squared" in warning for warning in solver.reconstruct(stamps).warnings)
 
 

@@ -1,0 +1,65 @@
+"""What the stars that were left out, and any two kinds among the rest, say against a PSF."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.base.arrays import Array
+from solver.base.warning import WarningText
+from solver.checks.star_shapes import star_shapes
+from solver.data.properties import CHIP
+from solver.data.reasons import Reason
+from solver.fit import Fit
+from solver.stars.groups import FEWEST_IN_POPULATION, gap_text, two_populations, uncovered_part
+from solver.variation.equations import best_stars
+
+# Fainter stars measure their width to worse than 2%, which would blur two populations into one.
+LEAST_SNR, MOST_STARS = 50.0, 300
+_UNLIKE = (Reason.WIDER, Reason.NARROWER, Reason.STRETCHED, Reason.POOR_FIT, Reason.DAMAGED, Reason.OWN_PSF)
+
+
+def left_out_warnings(result: Fit) -> Iterator[WarningText]:
+    """The likeliest cause comes first."""
+    reasons, count = np.array(result.estimates.reasons), int(result.used.sum())
+    yield from _two_widths(result, np.isin(reasons, (Reason.NONE, *_UNLIKE)))
+    if (grouped := int(np.sum(reasons == Reason.OWN_PSF))) >= FEWEST_IN_POPULATION:
+        yield WarningText(
+            f"{grouped} stars are left out because they share a PSF that this one does not follow, so it does not hold "
+            "for them; see which they are in the table of stars, and solve them on their own.",
+            "many_left_out",
+        )
+    is_unlike, places = np.isin(reasons, _UNLIKE), result.stamps.positions
+    places = places if places is not None and np.isfinite(places).all() else None
+    chips = result.stamps.properties.get(CHIP, np.full(len(reasons), "the frame"))
+    for chip in dict.fromkeys(chips[is_unlike].tolist()):
+        used, unlike = (each & (chips == chip) for each in (result.used, is_unlike))
+        if not used.any() and unlike.sum() > 2:
+            text = f"All the stars of {chip} are left out, so this PSF does not hold for it; solve it on its own."
+            yield WarningText(text, "many_left_out")
+        elif places is not None and len(gap := uncovered_part(places[used], places[unlike])):
+            yield WarningText(gap_text(gap, chip), "many_left_out")
+    offered = Counter(reason for reason in result.estimates.reasons if reason != Reason.EXCLUDED)
+    if count < offered.total() / 2:
+        commonest = next(reason for reason, _ in offered.most_common() if reason)
+        text = f"Only {count} of {offered.total()} stamps could be used; look at the others (mostly: {commonest})."
+        yield WarningText(text, "many_left_out")
+
+
+def _two_widths(result: Fit, measurable: Array) -> Iterator[WarningText]:
+    stars = best_stars(result.estimates, measurable & (result.estimates.snr > LEAST_SNR), MOST_STARS)
+    if len(stars) < 2 * FEWEST_IN_POPULATION:
+        return
+    widths = star_shapes(result, stars, own=True)[stars, 0]
+    stars, widths = stars[widths > 0], widths[widths > 0]
+    if (cut := two_populations(np.log(widths))) is not None:
+        kinds = (np.log(widths) < cut, np.log(widths) >= cut)
+        described = (
+            f"{each.sum()} are {np.median(widths[each]):.2f} pixels wide ({result.used[stars[each]].sum()} in use)"
+            for each in kinds
+        )
+        yield WarningText(
+            f"The stars are of two kinds: {' and '.join(described)}. Check for mixed filters or exposures, and solve "
+            "each kind on its own, or give a property that tells them apart to vary_with.",
+            "unlike_stars",
+        )
