@@ -1,5 +1,6 @@
 """The whole method: estimates, first guess, recovery."""
 
+import logging
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import fields, replace
@@ -27,6 +28,8 @@ from solver.step import Step
 
 PREVIEW_STARS = 25
 FIRST_GUESS_SHARE = 0.6
+
+_log = logging.getLogger(__name__)
 
 
 def reconstruct(stamps: Stamps | Array, settings: Settings | None = None, *, previous: Result | None = None) -> Result:
@@ -97,6 +100,8 @@ def warm_up() -> None:
 def _steps(stamps: Stamps, settings: Settings, start: FirstGuess | None) -> Generator[Step, None, None]:
     if start is None:
         start = yield from _first_steps(stamps, settings)
+        for k in np.flatnonzero(~start.estimates.used):
+            _log.info("Stamp %s (%s) is left out: %s.", k, stamps.names[k], start.estimates.reasons[k])
     unsmoothed = Step(
         stage="first guess",
         progress=FIRST_GUESS_SHARE,

@@ -15,6 +15,7 @@ import cloudpickle
 import loky
 
 from solver.base.errors import InputError
+from solver.base.log import log_is_shown, show_log
 
 _MOST_WORKERS = 61  # that a process pool takes on Windows
 
@@ -40,7 +41,7 @@ def process_pool(workers: int | None, tasks: int, prepare: Callable[[], None], a
         pool = _Pool(
             min(workers or loky.cpu_count(), tasks, _MOST_WORKERS),
             initializer=_start_worker,
-            initargs=(os.getpid(), prepare),
+            initargs=(os.getpid(), prepare, log_is_shown()),
             env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1"),
         )
         pool.folder = folder
@@ -58,7 +59,7 @@ def _call_from(path: Path) -> Any:
     return function(*arguments)
 
 
-def _start_worker(parent: int, prepare: Callable[[], None]) -> None:
+def _start_worker(parent: int, prepare: Callable[[], None], verbose: bool) -> None:
     """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that is killed."""
 
     def watch() -> None:
@@ -71,3 +72,5 @@ def _start_worker(parent: int, prepare: Callable[[], None]) -> None:
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
     prepare()
+    if verbose:
+        show_log()

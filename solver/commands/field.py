@@ -7,7 +7,15 @@ import sys
 import numpy as np
 
 import solver
-from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
+from solver.base.log import log_is_shown, show_log
+from solver.commands.parsing import (
+    Parser,
+    add_load_options,
+    add_settings,
+    add_verbose,
+    load_options_from,
+    settings_from,
+)
 from solver.commands.solve import check_not_input
 from solver.io.files.atomic import check_writable
 
@@ -16,6 +24,8 @@ _BAR_WIDTH = 30
 
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_intermixed_args(arguments)
+    if parsed.verbose:
+        show_log()
     from solver.field.file import checked_order, output_paths  # after --help, which does not need astropy
 
     if parsed.psfex is not None:
@@ -71,6 +81,7 @@ def make_parser() -> Parser:
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=int, metavar="N", help="local processes [one for each core]")
     where("--scheduler", metavar="ADDRESS", help="use a running dask.distributed cluster, as in tcp://host:8786")
+    add_verbose(parser)
     add_settings(parser)
     add_load_options(parser)
     return parser
@@ -87,10 +98,10 @@ def summary(one: "solver.FieldMap") -> str:
 
 
 class ProgressBar:
-    """Redrawn in place on a terminal; in a log, a line for each tenth."""
+    """Redrawn in place on a terminal; in a log or among messages, a line for each tenth."""
 
     def __init__(self) -> None:
-        self._in_place, self._tenths, self._is_open = sys.stderr.isatty(), -1, False
+        self._in_place, self._tenths, self._is_open = sys.stderr.isatty() and not log_is_shown(), -1, False
 
     def show(self, share: float) -> None:
         text = f"[{'#' * int(share * _BAR_WIDTH):<{_BAR_WIDTH}}] {int(100 * share):3d}%"

@@ -11,6 +11,7 @@ from astropy.io import fits
 import solver
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.base.log import show_log
 from solver.commands.parsing import Parser
 from solver.commands.solve import check_not_input, print_warnings, summary
 from solver.data.settings import RANGES, Settings
@@ -29,6 +30,8 @@ _DETAILS = ("centroids.txt", "shift.txt", "flux.txt", "sig_est.txt", "mse.txt")
 
 def main(arguments: list[str]) -> int:
     parsed = _parse(arguments)
+    if parsed.v:
+        show_log()
     settings = _settings(parsed)
     folder = Path(parsed.folder)
     names = [_fits_name(name) for name in (parsed.output, parsed.w) if name]
@@ -79,7 +82,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     add("-V", type=Path, metavar="FILE", help="a line a stamp: a factor on its residual")
     add("-w", metavar="NAME", help="also write the residual cube")
     add("-W", action="store_true", help=f"also write model.fits (the first guess), {', '.join(_DETAILS)}")
-    add("-v", action="store_true", help="print the PSF's shape and the files written")
+    add("-v", action="store_true", help="print the solve's decisions, the PSF's shape and the files written")
     add("--overwrite", action="store_true", help="replace files that exist")
     # First, or argparse would take the value of an unknown flag for a file and complain of something else.
     for word in arguments[: arguments.index("--") if "--" in arguments else None]:

@@ -1,6 +1,7 @@
 """The parser, and the flags for settings and for reading files that the commands share."""
 
 import argparse
+import csv
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, replace
@@ -43,7 +44,12 @@ def numbers(form: str, *kinds: Callable[[str], Any], optional: int = 0) -> Calla
 
 
 def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+    """Names between commas. One with a comma of its own stands in double quotes."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name.strip()]
+
+
+def add_verbose(parser: Parser) -> None:
+    parser.add_argument("-v", "--verbose", action="store_true", help="say what the solve decides, on standard error")
 
 
 def add_settings(parser: Parser) -> None:

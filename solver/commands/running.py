@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from solver.base.ambiguity import AmbiguousInput, among
 from solver.base.errors import InputError
+from solver.base.log import log_restored
 
 BAD_INPUT = 1
 INTERRUPTED = 130
@@ -24,7 +25,8 @@ def run_cleanly(command: Callable[[], int]) -> int:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        status = _reporting_input_errors(command)
+        with log_restored():
+            status = _reporting_input_errors(command)
         if sys.stdout is not None:
             sys.stdout.flush()
         return status

@@ -9,11 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import solver
 from solver.base.errors import InputError
+from solver.base.log import show_log
 from solver.base.quiet import quietly
 from solver.base.warning import WarningText
 from solver.commands.edit_flags import add_edits, edited
 from solver.commands.export_table import EXPORTS, Export
-from solver.commands.parsing import Parser, add_load_options, add_settings, load_options_from, settings_from
+from solver.commands.parsing import (
+    Parser,
+    add_load_options,
+    add_settings,
+    add_verbose,
+    load_options_from,
+    settings_from,
+)
 from solver.commands.reference import add_reference, check_reference, compared
 from solver.commands.running import flag
 from solver.data.properties import is_text, property_text
@@ -30,6 +38,8 @@ _FORMS: dict[str, list[Export]] = {
 
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_intermixed_args(arguments)
+    if parsed.verbose:
+        show_log()
     writers = [(path, _form_for(name, path)) for name in _FORMS if (path := getattr(parsed, name)) is not None]
     check_reference(parsed)
     _check_outputs(parsed, [*(path for path, _ in writers), *filter(None, (parsed.difference, parsed.kernel))])
@@ -80,6 +90,7 @@ def make_parser() -> Parser:
     add_settings(parser)
     add_load_options(parser)
     add_edits(parser)
+    add_verbose(parser)
     return parser
 
 

@@ -1,5 +1,6 @@
 """The default preset's first stage: choosing the model's resolution, fitting it, and checking the outcome."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,8 @@ MOST_LATTICES, FINER, FINEST_SPACING, EDGE_POWER = 3, 0.65, 0.25, 1e-3
 TOLERATED_MISFIT = 0.01
 # The prior is learnt from the best stars, as many as have this many pixels.
 REFERENCE_PIXELS, FEWEST_REFERENCE_STARS = 300_000, 30
+
+_log = logging.getLogger(__name__)
 
 
 def adaptive_fit(stamps: Stamps, initial: Estimates, fwhm: float, settings: Settings) -> Task[AdaptiveFit]:
@@ -64,6 +67,9 @@ def adaptive_fit(stamps: Stamps, initial: Estimates, fwhm: float, settings: Sett
         refiner = Refiner(stamps, initial, settings, core.noise, fwhm, CORE_RADIUS * lattice.spacing)
         alternation = Alternation(refiner, core, lattice, estimates, noise_area)
         attempts.append(((yield from alternation.learn(most)), alternation))
+        _log.info(
+            "On a lattice of %.2f pixels the stars share a residual of %.1f%%.", lattice.spacing, 100 * attempts[-1][0]
+        )
         if is_last or attempts[-1][0] < TOLERATED_MISFIT:
             break
     return (yield from min(attempts, key=lambda attempt: attempt[0])[1].finish())
