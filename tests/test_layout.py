@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from astropy.io import fits
 
 import solver
+from tests.solver.field.scenes import star_frame
 
 WINDOW_PACKAGES = {"napari", "npe2", "magicgui", "pyqtgraph", "qtpy", "superqt", "vispy"}
 QT_BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}
@@ -77,3 +79,12 @@ def test_the_solve_command_needs_no_qt(sample_data, tmp_path):
 def test_a_result_displays_with_no_qt_and_no_pyplot(sample_data):
     code = "import solver; assert '<img' in solver.reconstruct(solver.load(sys.argv[1]))._repr_html_()"
     run_without(WINDOW_PACKAGES | QT_BINDINGS | {"matplotlib.pyplot"}, code, sample_data / "sharp.fits")
+
+
+def test_a_frames_solve_loads_neither_numbas_compiler_nor_what_only_exports_need(tmp_path):
+    fits.writeto(frame := tmp_path / "frame.fits", star_frame(0))
+    code = "from sprite_gui.app.dispatcher import main; sys.exit(main())"
+    words = ("solve", frame, "-o", tmp_path / "psf.fits", "--overwrite")
+    run_without(WINDOW_PACKAGES, code, *words)  # fills numba's cache
+    slow = {"numba.np.arraymath", "astropy.table", "astropy.wcs", "scipy.integrate", "scipy.stats", "scipy.signal"}
+    run_without(slow | {"numpy.f2py", "matplotlib", "photutils", "dask"}, code, *words)

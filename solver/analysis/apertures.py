@@ -1,5 +1,6 @@
 """The encircled energy and the aperture corrections, with their errors."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.checks.uncertainty import Spread, uncertainty
 from solver.fit import Fit
+from solver.io.files.atomic import atomic_path
 
 USUAL_RADII = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300, 400)
 
@@ -42,6 +44,15 @@ def aperture_table(result: Fit, radii: Any, spread: Spread | None) -> Any:
         "warnings": list(map(str, result.warnings)),
     }
     return Table(columns, units={name: unit for name, unit in units.items() if name in columns}, meta=meta)
+
+
+def save_apertures(
+    result: Fit, path: str | PathLike[str], *, spread: Spread | None = None, overwrite: bool = False
+) -> None:
+    """Write `aperture_table` as ECSV, which astropy and TOPCAT read with its units and its note on the sum."""
+    table = aperture_table(result, None, spread)
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        table.write(temporary, format="ascii.ecsv", delimiter=",", overwrite=True)
 
 
 def _errors(result: Fit, radii: Array, energy: Array, spread: Spread) -> Array:

@@ -85,7 +85,7 @@ EXPORTS = (
         "Aperture corrections (ECSV)",
         "The encircled energy and the aperture correction at each radius, with their errors.",
         "_apertures.ecsv",
-        "solver.io.write.exports:save_apertures",
+        "solver.analysis.apertures:save_apertures",
         takes_spread=True,
         option="apertures",
     ),

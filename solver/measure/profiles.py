@@ -1,7 +1,7 @@
 """Curves that describe a PSF, each averaged over angle about the middle of the image."""
 
 import numpy as np
-from scipy import fft, integrate, ndimage
+from scipy import fft, ndimage
 
 from solver.base.arrays import Array
 from solver.measure.interpolation import finite_image, resample
@@ -31,6 +31,8 @@ def radial_profile(image: Array, upsampling: int) -> tuple[Array, Array]:
 
 def encircled_energy(image: Array, upsampling: int) -> tuple[Array, Array]:
     """Radii in detector pixels, and the fraction of the image's sum within each (NaN if the sum is not positive)."""
+    from scipy import integrate
+
     radii, means = radial_profile(image, 1)
     total = finite_image(image).sum()
     within = integrate.cumulative_simpson(2 * np.pi * radii * means, x=radii, initial=0)

@@ -3,21 +3,11 @@
 Arrays are flat and offsets unsigned, which is what lets the compiler vectorise them.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from solver.base.arrays import Array
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "reassoc"}}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can take the cache, as on a cluster, so each process compiles for itself
-        return njit(**options)(function)
+from solver.operators.compiling import compiled
 
 
 @compiled

@@ -7,6 +7,7 @@ from importlib import import_module
 
 from solver.commands import COMMANDS
 from solver.commands.running import run_cleanly
+from solver.commands.startup import tune_process
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -14,6 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     # No subcommand runs with no arguments, so a lone word that is also a file means the file.
     is_command = bool(words) and words[0] in COMMANDS and not (len(words) == 1 and os.path.exists(words[0]))
+    if is_command:
+        tune_process(words)
     module = f"solver.commands.{words.pop(0)}" if is_command else "sprite_gui.app.window_command"
     return run_cleanly(lambda: import_module(module).main(words))
 

@@ -57,6 +57,13 @@ def native(hdu: Any) -> Array:
     return np.array(hdu.data, dtype=hdu.data.dtype.newbyteorder("="))
 
 
+def table_hdu(name: str, columns: Sequence[fits.Column]) -> fits.BinTableHDU:
+    """As `BinTableHDU.from_columns` gives, without its slow import of `astropy.table`."""
+    hdu = fits.BinTableHDU(name=name)
+    hdu.data = fits.FITS_rec.from_columns(columns)
+    return hdu
+
+
 def json_hdu(name: str, content: Any) -> fits.ImageHDU:
     """Text of any alphabet and length, kept exactly, as the bytes of ASCII JSON."""
     return fits.ImageHDU(np.frombuffer(json.dumps(content).encode("ascii"), np.uint8), name=name)

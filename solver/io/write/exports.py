@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from solver.analysis.apertures import aperture_table
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.base.recipes import RECIPES
-from solver.checks.uncertainty import Spread
 from solver.data.properties import is_text
 from solver.fit import Fit
 from solver.io.files.atomic import atomic_path
@@ -102,23 +100,14 @@ def save_table(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
     for name, values in result.stamps.properties.items():
         column = _as_text(f"property_{name}" if name in columns else name)
         columns[column] = map(_as_text, values) if is_text(values) else values
-    rows = list(zip(*columns.values(), strict=True))
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
     # Spreadsheets need a byte-order mark to read accents, and some other readers trip over one.
     encoding = "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
     with (
         atomic_path(path, overwrite=overwrite) as temporary,
         temporary.open("w", newline="", encoding=encoding, errors="backslashreplace") as file,
     ):
-        csv.writer(file).writerows([list(columns), *rows])
-
-
-def save_apertures(
-    result: Fit, path: str | PathLike[str], *, spread: Spread | None = None, overwrite: bool = False
-) -> None:
-    """Write `aperture_table` as ECSV, which astropy and TOPCAT read with its units and its note on the sum."""
-    table = aperture_table(result, None, spread)
-    with atomic_path(path, overwrite=overwrite) as temporary:
-        table.write(temporary, format="ascii.ecsv", delimiter=",", overwrite=True)
+        csv.writer(file).writerows(rows)
 
 
 def _as_text(text: str) -> str:

@@ -16,7 +16,16 @@ from solver.data.estimates import Estimates
 from solver.data.reasons import Reason
 from solver.data.settings import Settings
 from solver.fit import Fit
-from solver.io.files.fits_file import Contents, header_text, json_hdu, native, open_fits, read_json, write_fits
+from solver.io.files.fits_file import (
+    Contents,
+    header_text,
+    json_hdu,
+    native,
+    open_fits,
+    read_json,
+    table_hdu,
+    write_fits,
+)
 from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings, stamp_extensions, stamps_from
 from solver.io.files.variation_file import variation_from, variation_hdus
 
@@ -148,9 +157,7 @@ def origin_cards(release: str, date: str, settings: Settings, sources: Sequence[
 
 
 def _table(name: str, columns: dict[str, Array]) -> Any:
-    return fits.BinTableHDU.from_columns(
-        [fits.Column(key, "D", array=np.asarray(values, float)) for key, values in columns.items()], name=name
-    )
+    return table_hdu(name, [fits.Column(key, "D", array=np.asarray(values, float)) for key, values in columns.items()])
 
 
 def _columns(hdu: Any) -> Contents:
