@@ -19,7 +19,7 @@ from solver.data.settings import Settings
 from solver.result import Result
 from sprite_gui.kit.docks import TuckedControls
 from sprite_gui.samples import SAMPLES, sample_path
-from sprite_gui.session.worker import sentence
+from sprite_gui.session.worker import POLL_MILLISECONDS, sentence
 from sprite_gui.widgets.workbench import Workbench
 
 PLUGIN, WIDGET = "napari-sprite", "Recover a PSF"
@@ -48,6 +48,10 @@ class Handle:
     def forms(self) -> dict[str, Any]:
         """The window's magicgui containers, by name. Setting a widget's `value` acts as the user would."""
         return show_workbench(self.viewer).forms
+
+    def run(self) -> Result:
+        """Solve with the stamps and settings on show, and wait for the result."""
+        return show_workbench(self.viewer).controller.run_to_end(lambda: wait_until(lambda: True, POLL_MILLISECONDS))
 
 
 def show_workbench(viewer: Any) -> Workbench:
@@ -82,12 +86,7 @@ def new_window() -> Workbench:
 def open_viewer(data: Any) -> Handle:
     """Open a window on stamps, a result, an array or files, and return at once."""
     handle = Handle(workbench := new_window())
-    items = data if isinstance(data, list | tuple) else [data]
-    if items and all(isinstance(item, str | PathLike) for item in items):
-        workbench.controller.open(items)
-    else:
-        workbench.controller.open_data(data, "From Python")
-        handle._given = data if isinstance(data, Result) else None
+    handle._given = workbench.controller.open_any(data)
     return handle
 
 

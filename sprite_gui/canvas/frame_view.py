@@ -92,7 +92,7 @@ class FrameView(View):
         else:
             found = _nearest(field.candidates.positions, position, reach)
             star = position if found is None else field.candidates.positions[found]
-            self._controller.set_stars(self.index, np.vstack([field.stars, star]))
+            self._controller.editor.set_stars(self.index, np.vstack([field.stars, star]))
 
     def _stamps_here(self) -> Array:
         assert self.field is not None
@@ -100,7 +100,7 @@ class FrameView(View):
 
     def _remove(self) -> None:
         if self.field is not None:
-            self._controller.set_stars(self.index, self.field.stars[self._stamps_here() != self.state.selected])
+            self._controller.editor.set_stars(self.index, self.field.stars[self._stamps_here() != self.state.selected])
 
     def _follow_selection(self, index: int | None) -> None:
         if index is not None and self.state.fields and self.state.stamps is not None:
@@ -111,7 +111,7 @@ class FrameView(View):
         if (field := self.field) is not None and len(
             stars := field.in_box(10 ** np.array(log_fluxes), np.array(sizes))
         ):
-            self._controller.set_stars(self.index, stars)
+            self._controller.editor.set_stars(self.index, stars)
 
     def _draw_stars(self, field: StarField) -> None:
         self._is_drawing = True
@@ -137,7 +137,7 @@ class FrameView(View):
         is_done = str(event.action) in ("added", "removed", "changed")
         is_drawn = "Stars" in self.layers.drawn and self.field is not None and self.field.frame is self._pictured
         if is_done and is_drawn and not self._is_drawing:
-            self._controller.set_stars(self.index, np.array(event.source.data, dtype=float).reshape(-1, 2))
+            self._controller.editor.set_stars(self.index, np.array(event.source.data, dtype=float).reshape(-1, 2))
 
     def _on_picture(self, picture: Picture) -> None:
         self._picture = picture

@@ -73,9 +73,11 @@ class StampEditor:
         if is_over:
             pixels, moved, self._pixels, self._moved = self._pixels, self._moved, set(), None
             if pixels:
-                self._controller.edit(edits.mask_pixels if self.mode.value == PAINT else edits.unmask_pixels, pixels)
+                self._controller.editor.edit(
+                    edits.mask_pixels if self.mode.value == PAINT else edits.unmask_pixels, pixels
+                )
             elif moved is not None:
-                self._controller.edit(edits.move_centre, *moved)
+                self._controller.editor.edit(edits.move_centre, *moved)
         self._redraw()
 
     def _follow(self) -> None:

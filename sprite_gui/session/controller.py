@@ -5,32 +5,30 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from psygnal import Signal
-from qtpy.QtCore import QObject, QTimer
 
 from solver.base.ambiguity import AmbiguousInput
-from solver.base.arrays import Array
 from solver.base.errors import InputError, option
-from solver.data.estimates import Estimates
 from solver.data.properties import property_text
 from solver.data.settings import Settings
-from solver.data.stamps import Stamps
 from solver.field.file import is_field_file
+from solver.result import Result
 from sprite_gui.saving import EXPORTS, Export
 from sprite_gui.session import loading, solving
+from sprite_gui.session.editor import Editor
 from sprite_gui.session.history import Run, remember
 from sprite_gui.session.loading import Loaded
 from sprite_gui.session.solving import Progress, Solution
 from sprite_gui.session.source import Origin, Source
 from sprite_gui.session.state import Question, Snapshot, State, Status
-from sprite_gui.session.worker import Job, Runner, call, sentence
+from sprite_gui.session.worker import Runner, Scheduler, call, sentence
 
 # Measuring the skipped iterates would compete with painting the result.
 MEASURE_AFTER_MILLISECONDS = 250
-MAX_UNDOS = 200
 # With another value of one of these, a file gives other stars.
 CHOOSING_OPTIONS = ("extension", "column", "stamp_axis", "kind")
 RESTORED = "Restored the result, with its stamps and settings."
@@ -41,40 +39,36 @@ STAGE_TEXT = {
 }
 
 
-class Controller(QObject):
+class Controller:
     """Every method returns at once. What comes of it, errors included, arrives through `state`."""
 
     # Other data have taken the place of those on show.
     opened = Signal()
     field_opened = Signal(object)
 
-    def __init__(self, state: State, parent: QObject) -> None:
-        super().__init__(parent)
-        self.state = state
-        self._loader = Runner(self, self._on_load_error)
-        self._solver = Runner(self, self._on_solve_error)
-        self._measurer = Runner(self, self.report)
-        self._measure_timer = QTimer(self)
-        self._measure_timer.setSingleShot(True)
-        self._measure_timer.timeout.connect(self._measure)
-        self._saver = Runner(self, self.report)
+    def __init__(self, state: State, scheduler: Scheduler) -> None:
+        self.state, self.scheduler = state, scheduler
+        self._runners: list[Runner] = []
+        self._loader, self._solver = self.new_runner(self._on_load_error), self.new_runner(self._on_solve_error)
+        self._measurer, self._saver = self.new_runner(), self.new_runner()
+        self._measure_timer = scheduler.timer(self._measure)
+        self.editor = Editor(state, self._loader, self._on_cut)
         self._solve_when_loaded = False
         self._started, self._note = 0.0, ""
         # Asked before other data take the place of unsaved work. The window puts a question here.
         self.may_discard: Callable[[], bool] = lambda: True
-        # The state before the stars that are now being cut were marked.
-        self._before_cut: Snapshot | None = None
         self._progress: Progress | None = None
         self._origin: Origin | None = None
         self._finished = state.solution
 
     @property
     def is_busy(self) -> bool:
-        return self._measure_timer.isActive() or any(runner.is_running for runner in self.findChildren(Runner))
+        return self._measure_timer.isActive() or any(runner.is_running for runner in self._runners)
 
-    def new_runner(self) -> Runner:
-        """A runner whose errors appear in the window, and whose job is dropped when the window closes."""
-        return Runner(self, self.report)
+    def new_runner(self, on_error: Callable[[BaseException], None] | None = None) -> Runner:
+        """A runner whose job is dropped when the window closes. By default its errors appear in the status."""
+        self._runners.append(Runner(self.scheduler, on_error or self.report))
+        return self._runners[-1]
 
     def report(self, error: BaseException) -> None:
         self.state.status = Status(sentence(error), "error")
@@ -106,6 +100,15 @@ class Controller(QObject):
             self._read(Source(name, is_copy=is_copy, data=data), solve)
         return is_allowed
 
+    def open_any(self, data: Any) -> Result | None:
+        """Open files, or what is in memory. Returns it if it is a result, which the state has only once it is read."""
+        items = data if isinstance(data, list | tuple) else [data]
+        if items and all(isinstance(item, str | PathLike) for item in items):
+            self.open(items)
+        elif data is not None:
+            self.open_data(data, "From Python")
+        return data if isinstance(data, Result) else None
+
     def reopen(self, options: dict[str, Any]) -> None:
         """Read the source last asked for again, with other options. The same stars keep their edits."""
         shown, source = self.state.source, replace(self.state.requested, options=options)
@@ -120,45 +123,6 @@ class Controller(QObject):
         if (question := self.state.question) is not None:
             self.reopen({**question.source.options, question.option: value})
 
-    def set_stars(self, frame: int, positions: Array) -> None:
-        """Replace the stars of one frame, and cut the stamps again."""
-        state = self.state
-        self._before_cut = self._before_cut or state.snapshot
-        fields = list(state.fields)
-        fields[frame] = replace(fields[frame], stars=positions)
-        state.fields = tuple(fields)
-        state.status = Status("Cutting stamps…", "busy")
-        self._cut_again(lambda before: call(loading.cut_again, before, tuple(fields), state.settings))
-
-    def edit(self, change: Callable[..., tuple[Stamps, Estimates]], *arguments: Any) -> None:
-        """Apply a function like those of `sprite_gui.session.edits` to the stamps and their estimates."""
-        state = self.state
-        if state.stamps is not None and state.estimates is not None:
-            try:
-                stamps, estimates = change(state.stamps, state.estimates, *arguments)
-            except InputError as error:
-                self.report(error)
-                return
-            if stamps is not state.stamps:
-                self._remember(self._before_cut or state.snapshot)
-                state.stamps, state.estimates = stamps, estimates
-                if self._before_cut is not None:
-                    self._before_cut = replace(self._before_cut, stamps=stamps, estimates=estimates)
-
-    def undo(self) -> None:
-        """Take back the last change of the stars or their stamps."""
-        state = self.state
-        if not self._drop_cut() and state.undos:
-            earlier, state.undos, state.redos = state.undos[-1], state.undos[:-1], (*state.redos, state.snapshot)
-            self._show(earlier)
-
-    def redo(self) -> None:
-        """Make again the change that was last taken back."""
-        state = self.state
-        if self._before_cut is None and state.redos:
-            later, state.redos, state.undos = state.redos[-1], state.redos[:-1], (*state.undos, state.snapshot)
-            self._show(later)
-
     def run(self, *, live: bool = False) -> None:
         """Solve with the current stamps and settings, in place of any solve in hand."""
         state = self.state
@@ -172,6 +136,31 @@ class Controller(QObject):
             self._solver.start(job, on_yield=self._on_progress, on_return=self._on_solved)
             state.status = Status("Solving…", "busy", 0.0)
             state.solving = True
+
+    def run_to_end(self, pause: Callable[[], None]) -> Result:
+        """Solve and wait. `pause` lets the front end's timers fire for a moment."""
+        before = self.state.result
+        self.run()
+        try:
+            while self._loader.is_running or self._solver.is_running:
+                pause()
+        except KeyboardInterrupt:
+            self.stop()
+            raise
+        if self.state.status.kind == "error" or self.state.result is None or self.state.result is before:
+            raise InputError(self.state.status.text or "There are no stamps to solve; open some first.")
+        return self.state.result
+
+    def run_with(self, find_changes: Callable[[], dict[str, Any]], text: str) -> None:
+        """Solve with changes to the settings that take time to find. `text` is shown meanwhile."""
+
+        def run(changes: dict[str, Any]) -> None:
+            self.state.settings = replace(self.state.settings, **changes)
+            self.run()
+
+        self._end_solve()
+        self.state.status = Status(text, "busy")
+        self._solver.start(call(find_changes), on_return=run)
 
     def stop(self) -> None:
         """End the solve at once. Its last iterate becomes the result."""
@@ -193,12 +182,12 @@ class Controller(QObject):
 
         def show(solution: Solution) -> None:
             self._end_solve()
-            self._remember(state.snapshot)
-            self._show(Snapshot(run.origin or state.snapshot.origin, result.stamps, result.estimates))
+            self.editor.remember(state.snapshot)
+            self.editor.show(Snapshot(run.origin or state.snapshot.origin, result.stamps, result.estimates))
             state.settings, self._origin = result.settings, state.snapshot.origin
             self._finish(solution, RESTORED, None)
 
-        self._drop_cut()
+        self.editor.drop_cut()
         self._loader.start(call(solving.restore, result), on_return=show)
 
     def fix_at(self, values: dict[str, Any]) -> None:
@@ -226,10 +215,10 @@ class Controller(QObject):
 
     def cancel_all(self) -> None:
         """Drop every job."""
-        self._measure_timer.stop()
-        self._drop_cut()
+        self.editor.drop_cut()
         self._end_solve()
-        for runner in self.findChildren(Runner):
+        self._measure_timer.stop()
+        for runner in self._runners:
             runner.cancel()
         self.state.spread_progress = None
         if self.state.status.kind == "busy":
@@ -239,57 +228,16 @@ class Controller(QObject):
         self, source: Source, solve: bool, settings: Settings | None = None, *, keeps_edits: bool = False
     ) -> None:
         state = self.state
-        self._drop_cut()
+        self.editor.drop_cut()
         self._solve_when_loaded = solve
         state.question = None
         state.requested = source
         state.status = Status(f"Reading {source.name}…", "busy")
         if keeps_edits:
-            self._before_cut = state.snapshot
-            self._cut_again(partial(loading.read, source, state.settings, state.settings))
+            self.editor.cut_with(partial(loading.read, source, state.settings, state.settings))
         else:
             job = loading.read(source, state.settings, settings)
             self._loader.start(job, on_yield=self._on_load_progress, on_return=self._on_loaded)
-
-    def _cut_again(self, make_job: Callable[[Snapshot], Job]) -> None:
-        before = self._before_cut
-        assert before is not None
-
-        def arrive(loaded: Loaded) -> None:
-            if self._before_cut is not before:  # the user has edited the old stamps meanwhile
-                self._cut_again(make_job)
-                return
-            self._before_cut = None
-            self._end_solve()
-            self._remember(before)
-            self._take(loaded, "The stamps are cut again, with your edits.")
-
-        self._loader.start(make_job(before), on_yield=self._on_load_progress, on_return=arrive)
-
-    def _drop_cut(self) -> bool:
-        """Give up any cut in hand, and put its stars back as they were. Returns whether there was one."""
-        before, self._before_cut = self._before_cut, None
-        if before is not None:
-            self._loader.cancel()
-            self.state.fields, self.state.status = before.origin.fields, Status()
-        return before is not None
-
-    def _remember(self, snapshot: Snapshot) -> None:
-        self.state.undos, self.state.redos = (*self.state.undos[1 - MAX_UNDOS :], snapshot), ()
-
-    def _show(self, snapshot: Snapshot) -> None:
-        state, stamps, selected = self.state, snapshot.stamps, None
-        names, shown = (() if each is None else each.names for each in (stamps, state.stamps))
-        if state.selected is not None and shown[state.selected] in names:
-            selected = state.selected if names == shown else names.index(shown[state.selected])
-        if names != shown:
-            state.selected = state.estimates = None
-            state.order = ()
-        is_solved = state.result is not None and state.result.stamps is stamps
-        state.fields, state.set_aside, state.stamps = snapshot.origin.fields, snapshot.set_aside, stamps
-        state.estimates = state.result.estimates if state.result is not None and is_solved else snapshot.estimates
-        state.selected = selected
-        state.requested = state.source = snapshot.origin.source
 
     def _end_solve(self) -> None:
         """Drop any solve in hand, and show the last result again."""
@@ -297,11 +245,15 @@ class Controller(QObject):
         self._progress = None
         self.state.solution, self.state.solving = self._finished, False
 
+    def _on_cut(self, loaded: Loaded) -> None:
+        self._end_solve()
+        self._take(loaded, "The stamps are cut again, with your edits.")
+
     def _on_load_progress(self, text: str) -> None:
         self.state.status = Status(text, "busy")
 
     def _on_load_error(self, error: BaseException) -> None:
-        self._drop_cut()
+        self.editor.drop_cut()
         if isinstance(error, AmbiguousInput):
             self.state.question = Question(self.state.requested, error.option, error.choices)
             self.state.status = Status(f"{error.problem}; choose under step 1.", "error")
@@ -326,7 +278,7 @@ class Controller(QObject):
     def _take(self, loaded: Loaded, text: str) -> None:
         state = self.state
         self._origin = Origin(loaded.source, loaded.fields)
-        self._show(Snapshot(self._origin, loaded.stamps, loaded.estimates, loaded.set_aside))
+        self.editor.show(Snapshot(self._origin, loaded.stamps, loaded.estimates, loaded.set_aside))
         solve, self._solve_when_loaded = self._solve_when_loaded, False
         if loaded.settings is not None:
             state.settings = loaded.settings

@@ -5,7 +5,6 @@ from collections.abc import Generator
 from solver.checks.uncertainty import Spread, iterate_uncertainty
 from solver.result import Result
 from sprite_gui.session.controller import Controller
-from sprite_gui.session.worker import Runner
 
 
 def _job(result: Result) -> Generator[float, None, Spread]:
@@ -18,7 +17,7 @@ class ErrorBars:
 
     def __init__(self, controller: Controller) -> None:
         self._controller, self._state = controller, controller.state
-        self._runner = Runner(controller, self._on_error)
+        self._runner = controller.new_runner(self._on_error)
         self._state.events.result.connect(self._forget)
         self._state.events.solving.connect(self._on_solving)
 

@@ -1,21 +1,16 @@
 """Live mode: every change of the settings or the stamps starts a solve, in place of the one in hand."""
 
-from qtpy.QtCore import QObject, QTimer
-
 from sprite_gui.session.controller import Controller
 
 
-class Live(QObject):
+class Live:
     """`follows_edit` is true while it starts a solve for a change of the stamps, which the user is still looking at."""
 
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller)
         self._controller, self._state = controller, controller.state
         self.follows_edit = self._is_edit = False
         # One action may change several fields, so the solve starts once that action is over.
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._solve)
+        self._timer = controller.scheduler.timer(self._solve)
         self._state.events.live.connect(self._on_settings)
         self._state.events.settings.connect(self._on_settings)
         self._state.events.stamps.connect(self._on_stamps)

@@ -1,6 +1,5 @@
-"""Runs a generator on a napari worker thread, and hands only its newest value to the main thread."""
+"""Runs a generator on a worker thread, and hands only its newest value to the main thread."""
 
-import atexit
 import logging
 import threading
 import time
@@ -8,30 +7,36 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import Any
-
-from napari.qt.threading import FunctionWorker
-from qtpy.QtCore import QObject, QThreadPool, QTimer
+from functools import partial
+from typing import Any, Protocol
 
 from solver.base.errors import InputError
 
 POLL_MILLISECONDS = 15
 REST_TO_STALL_RATIO, MAX_REST_SECONDS = 3, 1.5
-# A cancelled job holds its thread until its next yield, and must not make the new one queue.
-MIN_THREADS = 8
-
 Job = Generator[Any, None, Any]
 
 
-_exiting = threading.Event()
+# Set as the interpreter ends, so that no job outlives its front end.
+exiting = threading.Event()
 
 
-@atexit.register
-def _end_jobs() -> None:
-    """A worker that outlived Qt would end with a traceback."""
-    _exiting.set()
-    if (pool := QThreadPool.globalInstance()) is not None:
-        pool.waitForDone()
+class Timer(Protocol):
+    """It fires once for each start."""
+
+    def start(self, milliseconds: int, /) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def isActive(self) -> bool: ...
+
+
+class Scheduler(Protocol):
+    """The threads and the timers, which each front end brings. No two timers' callbacks run at once."""
+
+    def timer(self, callback: Callable[[], None]) -> Timer: ...
+
+    def spawn(self, work: Callable[[], None]) -> None: ...
 
 
 def call(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Job:
@@ -60,9 +65,6 @@ class _Mailbox:
     returned: list[Any] = field(default_factory=list)
     raised: list[BaseException] = field(default_factory=list)
 
-    def fail(self, error: BaseException) -> None:
-        self.raised.append(error)
-
 
 @dataclass
 class _Generation:
@@ -75,36 +77,30 @@ class _Generation:
 
 
 def _drain(job: Job, mailbox: _Mailbox, generation: _Generation, number: int) -> None:
-    while generation.number == number and not _exiting.is_set():
+    while generation.number == number and not exiting.is_set():
         try:
             mailbox.newest.append(next(job))
         except StopIteration as end:
             mailbox.returned.append(end.value)
             return
+        except Exception as error:  # noqa: BLE001 - the front end words every failure
+            mailbox.raised.append(error)
+            return
     job.close()
 
 
-class Runner(QObject):
+class Runner:
     """Runs one job at a time. Starting another, cancelling, or deleting the runner drops the one in hand."""
 
-    def __init__(self, parent: QObject, on_error: Callable[[BaseException], None]) -> None:
-        super().__init__(parent)
-        self._on_error = on_error
+    def __init__(self, scheduler: Scheduler, on_error: Callable[[BaseException], None]) -> None:
+        self._scheduler, self._on_error, self.is_running = scheduler, on_error, False
         self._generation = _Generation()
         self._mailbox = _Mailbox()
         self._on_yield: Callable[[Any], None] | None = None
         self._on_return: Callable[[Any], None] | None = None
         self._last_poll = self._rest_until = 0.0
-        self._timer = QTimer(self)
-        self._timer.setInterval(POLL_MILLISECONDS)
-        self._timer.timeout.connect(self._deliver)
-        # Only a bound method is safe here: the garbage collector may empty a partial or a closure before Qt calls it.
-        self.destroyed.connect(self._generation.advance)
+        self._timer = scheduler.timer(self._deliver)
         weakref.finalize(self, self._generation.advance)
-
-    @property
-    def is_running(self) -> bool:
-        return self._timer.isActive()
 
     def start(
         self,
@@ -116,26 +112,24 @@ class Runner(QObject):
         """Run `job`. The callbacks run on the main thread; `on_yield` skips values that a newer one has overtaken."""
         self.cancel()
         self._on_yield, self._on_return = on_yield, on_return
-        worker = FunctionWorker(_drain, job, self._mailbox, self._generation, self._generation.number)
-        worker.errored.connect(self._mailbox.fail)
-        pool = QThreadPool.globalInstance()
-        if pool is not None and pool.maxThreadCount() < MIN_THREADS:
-            pool.setMaxThreadCount(MIN_THREADS)
-        worker.start()
+        self._scheduler.spawn(partial(_drain, job, self._mailbox, self._generation, self._generation.number))
+        self.is_running = True
         self._last_poll = self._rest_until = time.perf_counter()
-        self._timer.start()
+        self._timer.start(POLL_MILLISECONDS)
 
     def cancel(self) -> Any:
         """Drop the job at once; its thread ends at its next yield. Returns the newest undelivered value, if any."""
         undelivered = self._mailbox.newest
         self._generation.advance()
         self._timer.stop()
+        self.is_running = False
         self._mailbox = _Mailbox()
         self._on_yield = self._on_return = None
         return undelivered.pop() if undelivered else None
 
     def _deliver(self) -> None:
         mailbox, on_return = self._mailbox, self._on_return
+        self._timer.start(POLL_MILLISECONDS)
         # Painting holds the interpreter's lock, so after a long paint the job gets some time to itself.
         now = time.perf_counter()
         lateness, self._last_poll = now - self._last_poll - 2 * POLL_MILLISECONDS / 1000, now

@@ -24,7 +24,7 @@ from sprite_gui.kit.forms import form, push_button
 from sprite_gui.kit.text import with_error
 from sprite_gui.plots.plot import Plot, PlotRow, key
 from sprite_gui.session.state import Status
-from sprite_gui.session.worker import Runner, call, sentence
+from sprite_gui.session.worker import call, sentence
 from sprite_gui.widgets.workbench import Workbench
 
 SIGMAS_SHOWN = 5.0
@@ -68,7 +68,7 @@ class CompareView(View):
 
     def __init__(self, workbench: Workbench) -> None:
         super().__init__(workbench.canvas)
-        self._workbench, self._runner = workbench, Runner(workbench.controller, self._on_error)
+        self._workbench, self._runner = workbench, workbench.controller.new_runner(self._on_error)
         self._saver = workbench.controller.new_runner()
         self.comparison: Comparison | None = None
         self._is_due = True

@@ -17,7 +17,7 @@ from sprite_gui.kit.colours import BLUE, GREEN, ORANGE
 from sprite_gui.kit.controls import Note, button, column, row
 from sprite_gui.plots.plot import Plot, PlotRow, key
 from sprite_gui.session.state import State
-from sprite_gui.session.worker import Runner, sentence
+from sprite_gui.session.worker import sentence
 from sprite_gui.tools.history_view import tuning_text
 from sprite_gui.widgets.workbench import Workbench
 
@@ -81,7 +81,7 @@ class SweepView(ComparisonView):
     def __init__(self, workbench: Workbench) -> None:
         super().__init__(workbench.canvas)
         self._controller = workbench.controller
-        self._runner = Runner(self._controller, self._on_error)
+        self._runner = self._controller.new_runner(self._on_error)
         self._swept: Result | None = None
         self.sweep: Sweep | None = None
         self._text = ""

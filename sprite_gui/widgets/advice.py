@@ -65,7 +65,10 @@ def _run_with(controller: Controller, change: dict[str, Any]) -> None:
 
 def _model_trends(controller: Controller) -> None:
     if (result := controller.state.result) is not None:
-        _run_with(controller, {"vary_with": (*result.settings.vary_with, *properties_to_model(trends(result)))})
+        controller.run_with(
+            lambda: {"vary_with": (*result.settings.vary_with, *properties_to_model(trends(result)))},
+            "Ranking the trends…",
+        )
 
 
 def _cut_with(controller: Controller, size: int) -> None:

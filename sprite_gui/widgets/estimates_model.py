@@ -104,7 +104,7 @@ class EstimatesModel(QAbstractTableModel):
     def setData(self, index: QModelIndex, value: Any, role: int = Role.EditRole) -> bool:
         if role != Role.CheckStateRole:
             return False
-        self._controller.edit(
+        self._controller.editor.edit(
             edits.use_stamp, self.stamp_at(index.row()), Qt.CheckState(value) == Qt.CheckState.Checked
         )
         return True

@@ -20,8 +20,10 @@ class EstimatesTable(QWidget):
         super().__init__()
         self._state = controller.state
         self._sorted_by, self._is_reversed, self._is_following = "Use", False, False
-        self.undo_button = push_button("Undo", "Take back the last change of the stars or stamps.", controller.undo)
-        self.redo_button = push_button("Redo", "Make again the change that you took back.", controller.redo)
+        self.undo_button = push_button(
+            "Undo", "Take back the last change of the stars or stamps.", controller.editor.undo
+        )
+        self.redo_button = push_button("Redo", "Make again the change that you took back.", controller.editor.redo)
         self.undo_button.native.setShortcut(QKeySequence("Ctrl+Z"))
         self.redo_button.native.setShortcut(QKeySequence("Ctrl+Shift+Z"))
         self.form = form({"undo": self.undo_button, "redo": self.redo_button}, across=True)

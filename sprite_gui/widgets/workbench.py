@@ -23,6 +23,7 @@ from sprite_gui.canvas.stamp_views import ResidualsView, StampsView
 from sprite_gui.kit.controls import heading, menu_button, scrolling
 from sprite_gui.kit.docks import WORKBENCH_WIDTH, Docks
 from sprite_gui.kit.drops import DropFilter
+from sprite_gui.kit.scheduler import QtScheduler
 from sprite_gui.samples import SAMPLES, sample_path
 from sprite_gui.session.controller import Controller
 from sprite_gui.session.error_bars import ErrorBars
@@ -68,7 +69,7 @@ class Workbench(QWidget):
         # napari hands plugins a proxy, whose layers never compare identical to the real ones.
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.state = take_over(self.viewer, self._dismiss)
-        self.controller = Controller(self.state, self)
+        self.controller = Controller(self.state, QtScheduler(self))
         self.canvas = Canvas(self.viewer, self.state, self)
         self.view_bar = ViewBar(self.canvas)
         self.live = Live(self.controller)

@@ -16,7 +16,7 @@ from solver.field.resume import Store
 from sprite_gui.kit.colours import ORANGE, RED
 from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, choose_file, row, thin_progress_bar
 from sprite_gui.kit.forms import MAIN_BUTTON_STYLE, form
-from sprite_gui.session.worker import Runner, call, sentence
+from sprite_gui.session.worker import call, sentence
 from sprite_gui.tools.field import jobs
 from sprite_gui.tools.field.jobs import Shown, Subject
 from sprite_gui.tools.field.view import FieldView
@@ -28,7 +28,7 @@ class FieldTool(QWidget):
     def __init__(self, workbench: Any) -> None:
         super().__init__()
         self._controller, self._state, self._canvas = workbench.controller, workbench.state, workbench.canvas
-        self._mapper, self._reader, self._saver = (Runner(self._controller, self._on_error) for _ in range(3))
+        self._mapper, self._reader, self._saver = (self._controller.new_runner(self._on_error) for _ in range(3))
         self._subject: Subject | None = None
         self._node_name = ""
         self._awaits_picture = False

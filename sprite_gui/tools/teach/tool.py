@@ -48,7 +48,7 @@ class TeachingTool(QWidget):
 
     def new_runner(self) -> Runner:
         """A runner that the workbench stops when it closes, but whose errors appear in this dock."""
-        return Runner(self.workbench.controller, self.report)
+        return self.workbench.controller.new_runner(self.report)
 
     def say(self, text: str, *, is_error: bool = False) -> None:
         self.message.set_accent(RED if is_error else "")

@@ -188,3 +188,12 @@ def test_there_is_one_workbench_and_quitting_asks_about_its_work(window, drive, 
     questions.answer = "Cancel"
     assert not bench.docks.main.close()
     assert "before you quit" in questions.texts[0]
+
+
+def test_run_on_the_handle_waits_for_the_windows_solve(drive, stars):
+    handle = sprite_gui.view(stars)
+    user = drive(launch.show_workbench(handle.viewer))
+    user.wait()
+    np.testing.assert_allclose(handle.run().psf, solver.reconstruct(stars).psf, atol=1e-6)
+    user.wait()
+    assert "Iterations" in user.visible

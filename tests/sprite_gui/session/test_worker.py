@@ -4,13 +4,12 @@ import gc
 import threading
 import time
 
-from qtpy.QtCore import QObject
-
+from sprite_gui.kit.scheduler import QtScheduler
 from sprite_gui.session.worker import Runner, call
 
 
 def test_only_the_newest_value_is_delivered(qtbot):
-    produced, release, seen, owner = threading.Event(), threading.Event(), [], QObject()
+    produced, release, seen, owner = threading.Event(), threading.Event(), [], QtScheduler()
 
     def job():
         yield from range(300)
@@ -18,7 +17,8 @@ def test_only_the_newest_value_is_delivered(qtbot):
         release.wait(30)
         return "end"
 
-    Runner(owner, seen.append).start(job(), on_yield=seen.append, on_return=seen.append)
+    runner = Runner(owner, seen.append)
+    runner.start(job(), on_yield=seen.append, on_return=seen.append)
     assert produced.wait(30)
     qtbot.waitUntil(lambda: bool(seen))
     release.set()
@@ -27,7 +27,7 @@ def test_only_the_newest_value_is_delivered(qtbot):
 
 
 def test_a_new_job_silences_one_that_has_already_ended(qtbot):
-    ended, seen, owner = threading.Event(), [], QObject()
+    ended, seen, owner = threading.Event(), [], QtScheduler()
     runner = Runner(owner, seen.append)
     runner.start(call(ended.set), on_return=seen.append)
     assert ended.wait(30)
@@ -37,7 +37,7 @@ def test_a_new_job_silences_one_that_has_already_ended(qtbot):
 
 
 def test_a_job_ends_when_its_owner_is_collected_on_another_thread(qtbot):
-    begun, ended, owner = threading.Event(), threading.Event(), QObject()
+    begun, ended, owner = threading.Event(), threading.Event(), QtScheduler()
 
     def job():
         try:
