@@ -21,6 +21,7 @@ class Export:
         writer: "module:function", called with the result, the path, `overwrite` and `arguments`.
         python: Code that reads the file at `{path}`, to be put on the clipboard.
         takes_spread: Whether the writer is also given the error bars, or None, as `spread`.
+        holds_psf: Whether the PSF can be had back from the file, on its fine grid.
         option: The keyword of its flag, if it has one. Entries that share one differ in their suffix.
     """
 
@@ -31,6 +32,7 @@ class Export:
     arguments: dict[str, Any] = field(default_factory=dict)
     python: str = ""
     takes_spread: bool = False
+    holds_psf: bool = False
     option: str = ""
 
     @property
@@ -49,6 +51,7 @@ EXPORTS = (
         "The PSF with its stamps, estimates and settings. Drop it on the window to come back to this state.",
         "_result.fits",
         "solver.io.write.result_file:save_result",
+        holds_psf=True,
         option="output",
     ),
     Export(
@@ -57,6 +60,7 @@ EXPORTS = (
         "_psf.fits",
         "solver.io.write.exports:save_image",
         {"sampling": "fine"},
+        holds_psf=True,
         option="image",
     ),
     Export(
@@ -72,6 +76,7 @@ EXPORTS = (
         "A PSFEx model, for SExtractor and GalSim.",
         ".psf",
         "solver.io.write.psfex:save_psfex",
+        holds_psf=True,
         option="psfex",
     ),
     Export(
@@ -111,6 +116,7 @@ EXPORTS = (
             "_psf.fits",
             "solver.io.write.exports:save_image",
             python=recipe,
+            holds_psf=True,
         )
         for library, recipe in RECIPES.items()
     ),

@@ -205,7 +205,8 @@ class Controller:
             return
 
         def announce(_: None) -> None:
-            self.state.mark_saved(result.psf, result.stamps if export.writer == EXPORTS[0].writer else None)
+            if export.holds_psf:
+                self.state.mark_saved(result.psf, result.stamps if export.writer == EXPORTS[0].writer else None)
             self.state.status = Status(
                 f"Saved {path}" + ". The Python that opens it is on the clipboard." * bool(export.python), "news"
             )

@@ -40,6 +40,7 @@ from sprite_gui.widgets.settings_form import SettingsForm
 from sprite_gui.widgets.source_step import SourceStep
 from sprite_gui.widgets.start_screen import StartScreen
 from sprite_gui.widgets.tool_menu import COMPARE, FIELD_MAP, TOOLS, TOUR, Tool
+from sprite_gui.widgets.unsaved_work import QuitGuard, refuses_to_quit
 from sprite_gui.widgets.view_bar import ViewBar
 
 QUEUE_MILLISECONDS, QUEUE_TICKS = 25, 6
@@ -207,6 +208,7 @@ class Workbench(QWidget):
         if self.start_screen is not None:
             self.start_screen.release()
             self.docks.main.removeEventFilter(self)
+            QuitGuard(self.docks.main, self.state)
             self._qt_viewer.show_welcome_screen = True
         self.closed.emit()
         for name in self.state.events:
@@ -228,9 +230,7 @@ class Workbench(QWidget):
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() != QEvent.Type.Close:
             return False
-        # A program that closes the viewer closes its canvas first, and must not be held up by a question.
-        if not self._qt_viewer.isHidden() and not self.save_step.may_discard(is_quitting=True):
-            event.ignore()
+        if refuses_to_quit(watched, event, self.save_step.may_discard):
             return True
         # The user may yet cancel in napari's own dialog, so this only stops what is running.
         self.controller.cancel_all()

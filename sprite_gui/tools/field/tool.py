@@ -1,5 +1,6 @@
 """The dock that maps the workbench's frames, and saves and opens fields."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any
 from magicgui.widgets import ComboBox, LineEdit, PushButton, SpinBox
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from solver.base.errors import InputError
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.field.file import Field, checked_order, output_paths, psfex_paths
 from solver.field.mapping import MAX_GRID_SIDE, Plan
 from solver.field.resume import Store
 from sprite_gui.kit.colours import ORANGE, RED
-from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, choose_file, row, thin_progress_bar
+from sprite_gui.kit.controls import Note, ScrollingNote, WheelGuard, ask, choose_file, row, thin_progress_bar
 from sprite_gui.kit.forms import MAIN_BUTTON_STYLE, form
 from sprite_gui.session.worker import call, sentence
 from sprite_gui.tools.field import jobs
@@ -42,6 +44,8 @@ class FieldTool(QWidget):
             self._on_finished(Shown.of(self._state.maps, {}), "Mapped before")
 
     def open_file(self, path: Path) -> None:
+        if not self._may_replace():
+            return
         self._mapper.start(call(jobs.read_maps, path), on_return=partial(self._on_opened, path))
         self._awaits_picture = True
         self._say(f"Reading {path.name}…")
@@ -128,6 +132,22 @@ class FieldTool(QWidget):
         self.message.say(text)
         self._follow()
 
+    def _may_replace(self) -> bool:
+        """Ask about an unsaved map. True if it was saved or given up."""
+        if (finished := self._state.maps) is None or id(finished) in self._state.saved:
+            return True
+        question = "You have not saved the field map. Save it before another takes its place?"
+        answer = ask(self, "Unsaved work", question, ("Save", "Discard", "Cancel"))
+        if answer != "Save" or (path := self._choose_file(finished)) is None:
+            return answer == "Discard"
+        try:
+            self._writer(finished, path)()
+        except (InputError, OSError) as error:
+            self._on_error(error)
+            return False
+        self._on_saved(finished, path)
+        return True
+
     def _map(self) -> None:
         self._follow_source()
         if self._subject is None or not self._may_replace():
@@ -181,16 +201,16 @@ class FieldTool(QWidget):
     def _save(self) -> None:
         if self.view.shown is None or (finished := self.view.shown.finished) is None:
             return
-        outputs = partial(output_paths, maps=len(finished.maps))
-        if (path := choose_file(self, "Save the field", Path("field.fits"), outputs)) is not None:
-            job = call(
-                finished.save,
-                path,
-                overwrite=any(each.exists() for each in outputs(path)),
-                position_order=self.order.value,
-            )
-            self._saver.start(job, on_return=lambda _: self._on_saved(finished, path))
+        if (path := self._choose_file(finished)) is not None:
+            self._saver.start(call(self._writer(finished, path)), on_return=lambda _: self._on_saved(finished, path))
             self._say(f"Saving {path.name}…")
+
+    def _choose_file(self, finished: Field) -> Path | None:
+        return choose_file(self, "Save the field", Path("field.fits"), partial(output_paths, maps=len(finished.maps)))
+
+    def _writer(self, finished: Field, path: Path) -> Callable[[], Any]:
+        is_taken = any(each.exists() for each in output_paths(path, len(finished.maps)))
+        return partial(finished.save, path, overwrite=is_taken, position_order=self.order.value)
 
     def _save_psfex(self) -> None:
         if self.view.shown is None or (finished := self.view.shown.finished) is None:
