@@ -15,6 +15,7 @@ from solver.io.read.frames import open_frames
 from solver.io.write.result_file import is_result_file
 from solver.pipeline import quick_estimates
 from solver.result import Result
+from sprite_gui.session.saved_frames import frames_of
 from sprite_gui.session.solving import Solution, restore
 from sprite_gui.session.source import Source
 from sprite_gui.session.star_edits import StarEdits, edits_of, with_edits
@@ -54,14 +55,17 @@ def read(
     A saved result brings its own settings in place of the window's, unless others were `chosen` for it.
     The stars keep the edits that they had `before`.
     """
-
+    if (cut_from := source.cut_from) is not None:
+        source = replace(cut_from, options={**cut_from.options, **source.options})
     data = source.data
     if data is None and len(source.paths) == 1 and is_result_file(source.paths[0]):
         data = solver.open_result(source.paths[0])
     if isinstance(data, Result):
         settings = chosen or data.settings
         if not source.options and before is None:
-            return Loaded(source, data.stamps, data.estimates, solution=restore(data), settings=settings)
+            source = replace(source, cut_from=frames_of(data.stamps))
+            fields = yield from _fields_of(source.cut_from)
+            return Loaded(source, data.stamps, data.estimates, fields, restore(data), settings)
         return _assessed(
             Loaded(source, solver.load(data.stamps, **source.options), settings=settings), settings, before
         )
@@ -75,7 +79,7 @@ def read(
 
 def cut_again(before: Snapshot, fields: tuple[StarField, ...], settings: Settings) -> Loaded:
     """Cut stamps at the stars that the user has marked."""
-    source, stars = before.origin.source, star_list(fields)
+    source, stars = before.origin.source.of_frames, star_list(fields)
     if not stars:
         problem = "No stars are marked; click on a star in the frame to add it."
         return _assessed(Loaded(source, fields=fields, problem=problem), settings, before)
@@ -88,6 +92,15 @@ def cut_again(before: Snapshot, fields: tuple[StarField, ...], settings: Setting
     source = replace(source, options=options | {"stars": stars, "size": size})
     stamps = solver.load(fields[0].data, **source.options)
     return _assessed(Loaded(source, stamps, fields=fields), settings, before)
+
+
+def _fields_of(source: Source | None) -> Generator[str, None, tuple[StarField, ...]]:
+    if source is None:
+        return ()
+    paths = list(source.paths)
+    options: dict[str, Any] = {**source.options, "wings": None}
+    fields, _, _ = yield from find_fields(open_frames(paths, **options), paths, options)
+    return fields
 
 
 def _assessed(loaded: Loaded, settings: Settings, before: Snapshot | None) -> Loaded:

@@ -10,13 +10,21 @@ from sprite_gui.session.stars import StarField
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Files, or `data` that were handed over in memory. With `is_copy`, they can be had again at a click."""
+    """Files, or `data` that were handed over in memory. With `is_copy`, they can be had again at a click.
+
+    `cut_from` is how the stamps of a saved result can be cut again from their frames.
+    """
 
     name: str = ""
     paths: tuple[Path, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     data: Any = field(default=None, repr=False)
     is_copy: bool = False
+    cut_from: "Source | None" = None
+
+    @property
+    def of_frames(self) -> "Source":
+        return self.cut_from or self
 
 
 class Origin(NamedTuple):
