@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import solver
-from solver.data.stamps import Stamps
 from solver.field.chips import open_chips
 from solver.field.file import Field
 from solver.field.mapping import Plan
 from solver.field.maps import FieldMap
 from solver.field.resume import Store
 from solver.field.run import assemble, iterate_maps
+from sprite_gui.session.edited_chip import edited
+from sprite_gui.session.star_edits import StarEdits, edits_of
 from sprite_gui.session.state import State
 
 
@@ -25,14 +26,16 @@ class Subject:
     data: Any
     options: Mapping[str, Any] = field(default_factory=dict)
     frames: Mapping[str, Any] = field(default_factory=dict)
+    edits: tuple[StarEdits, ...] = ()
 
     @classmethod
     def of(cls, state: State) -> "Subject | None":
-        """The workbench's frames; or its stamps, if they have positions and are all there is or have been edited."""
+        """The workbench's frames with their stars' edits, or else its stamps if they have positions."""
         stamps, frames = state.stamps, {each.frame.name: each.frame for each in state.fields}
-        if frames and not (stamps is not None and _is_edited(stamps)):
-            return cls(state.source.name, state.fields[0].data, state.source.options, frames)
-        return None if stamps is None or stamps.positions is None else cls(state.source.name, stamps, {}, frames)
+        if frames:
+            edits = state.set_aside + (() if stamps is None else edits_of(stamps, is_cut=True))
+            return cls(state.source.name, state.fields[0].data, state.source.of_frames.options, frames, edits)
+        return None if stamps is None or stamps.positions is None else cls(state.source.name, stamps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ class Shown:
 def make_maps(subject: Subject, plan: Plan, store: Store, scheduler: str | None) -> Generator[Shown, None, Shown]:
     """Yields often, so that it can be stopped at any time."""
     chips, failures = open_chips(subject.data, {**subject.options, "wings": None})
+    chips = [edited(chip, subject.edits) for chip in chips]
     with closing(iterate_maps(chips, plan, store, scheduler=scheduler)) as run:
         for progress in run:
             yield Shown(
@@ -62,10 +66,3 @@ def make_maps(subject: Subject, plan: Plan, store: Store, scheduler: str | None)
 
 def read_maps(path: Path) -> Shown:
     return Shown.of(solver.open_field(path), {})
-
-
-def _is_edited(stamps: Stamps) -> bool:
-    given = (stamps.centres, stamps.fluxes, stamps.noise, stamps.weights)
-    return any(each is not None for each in given) or any(
-        (stamps.exclude, stamps.keep, stamps.exclude_pixels, stamps.keep_pixels)
-    )

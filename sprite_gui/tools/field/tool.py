@@ -184,8 +184,8 @@ class FieldTool(QWidget):
         solved = sum(not node.flag for each in maps for node in each.nodes)
         detail = f"from {len(maps[0].left_out):,} stars" if len(maps) == 1 else f"on {len(maps)} maps"
         self._say(f"{text}: {solved} nodes, {detail}.")
-        doubts = [f"{f'{each.name}: ' * (len(maps) > 1)}{warning}" for each in maps for warning in each.warnings]
-        self.warnings.say("\n".join(f"⚠ {doubt}" for doubt in (*shown.finished.failures, *doubts)))
+        warnings = [f"{f'{each.name}: ' * (len(maps) > 1)}{warning}" for each in maps for warning in each.warnings]
+        self.warnings.say("\n".join(f"⚠ {warning}" for warning in (*shown.finished.failures, *warnings)))
 
     def _show_once(self) -> None:
         """Turn to the map when it first appears, but not away from a node that the user has opened since."""

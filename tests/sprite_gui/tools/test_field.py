@@ -72,6 +72,27 @@ def test_a_frame_is_mapped_stopped_resumed_and_saved(user, tmp_path, monkeypatch
     assert tool.subject.text() == "Map the PSF across <b>.fits."
 
 
+def test_a_new_map_asks_first_and_an_unticked_star_changes_no_other(user, questions, tmp_path, monkeypatch):
+    user.bench.controller.open_data(star_frame(), "frame")
+    user.wait()
+    tool, user.state.settings = user.tool(FIELD_MAP.title), QUICK
+    user.press(tool.map_button)
+    user.wait()
+    first, questions.answer = user.state.maps, "Cancel"
+    user.click_row(2, tick=True)
+    user.press(tool.map_button)
+    user.drop(SAVED)
+    assert user.state.maps is first and len(questions.texts) == 2
+    questions.answer = "Save"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "first"), ""))
+    user.press(tool.map_button)
+    user.wait()
+    (before,), (after,) = solver.open_field(tmp_path / "first.fits").maps, user.state.maps.maps
+    np.testing.assert_array_equal(after.positions, before.positions)
+    places = [{tuple(star) for star in each._outline.left_out[:, :2]} for each in (before, after)]
+    assert places[0] ^ places[1] == {tuple(user.state.stamps.positions[2])}
+
+
 def test_a_dropped_field_opens_and_so_do_its_nodes(user):
     user.drop(SAVED)
     (saved,) = solver.open_field(SAVED).maps
