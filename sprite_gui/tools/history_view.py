@@ -10,10 +10,10 @@ from solver.data.settings import Settings, baseline_settings
 from sprite_gui.canvas.comparison import ComparisonView
 from sprite_gui.canvas.view import Focus
 from sprite_gui.kit.controls import button, compact_table, plain_tooltip, row
+from sprite_gui.kit.settings_fields import BASIC, CHOICE_LABELS
 from sprite_gui.kit.text import fixed
 from sprite_gui.session.history import Run, remember, run_baselines
 from sprite_gui.session.state import Status
-from sprite_gui.widgets.settings_form import BASIC, CHOICE_LABELS
 from sprite_gui.widgets.workbench import Workbench
 
 COLUMNS = {
@@ -59,7 +59,7 @@ def tuning_text(settings: Settings) -> str:
 class HistoryView(ComparisonView):
     name = "History"
     tooltip = "Every run on these data. Compare two, or go back to one."
-    redraw_on = ("history",)
+    redraw_on = ("history", "result")
 
     def __init__(self, workbench: Workbench) -> None:
         super().__init__(workbench.canvas)
@@ -88,9 +88,8 @@ class HistoryView(ComparisonView):
             "Add baselines", "Also run shift-and-add and the PSFEx-style quadratic fit.", self._add_baselines
         )
         self.controls = row(self.restore_button, self.baselines_button)
-        self.state.events.history.connect(self._fill)
-        self.state.events.result.connect(self._fill)
         self._controller.opened.connect(self._forget)
+        self._controller.opened.connect(self._fill)
         self._fill()
 
     @property
@@ -102,6 +101,7 @@ class HistoryView(ComparisonView):
         return bool(self.state.history)
 
     def draw(self) -> Focus:
+        self._fill()
         runs = self.compared
         psfs = [(f"Run {run.number}", run.result.psf, run.result.settings.upsampling) for run in runs]
         return self.compare(psfs)

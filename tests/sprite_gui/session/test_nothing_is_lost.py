@@ -1,13 +1,17 @@
 """Edits outlast cutting again, all can be undone, and unsaved work is never given up without a question."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from astropy.io import fits
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog
 
 import solver
 from sprite_gui.canvas.mosaic import Mosaic
 from sprite_gui.samples import sample_path
+from sprite_gui.saving import EXPORTS
 from sprite_gui.widgets.workbench import Workbench
 
 
@@ -103,3 +107,47 @@ def test_a_second_workbench_takes_over_the_session_and_its_layers(qtbot, drive, 
     second.press(second.bench.forms["edits"].undo)
     assert second.state.stamps.exclude == ()
     second.bench.close()
+
+
+def test_only_a_file_that_holds_the_psf_counts_as_saving_it(user, stars, tmp_path):
+    user.open(stars)
+    user.run()
+    for ending in ("_stars.csv", "_apertures.ecsv", "_psf_detector.fits", "_psf.fits"):
+        assert user.state.unsaved() == ["the result"]
+        user.bench.controller.save(next(each for each in EXPORTS if each.ending == ending), tmp_path / ending)
+        user.wait()
+        assert (tmp_path / ending).exists()
+    assert not user.state.unsaved()
+
+
+def test_tuning_that_outlasts_its_data_is_not_called_the_default(user, stars):
+    form = user.bench.forms["settings"]
+    user.open(stars)
+    form.smoothing.value = 4
+    user.open(stars[1:])
+    assert form.preset.native.currentText() == "Custom: smoothing 4"
+    form.preset.native.setCurrentIndex(0)
+    assert user.state.settings == solver.Settings() and form.preset.native.currentText().startswith("Default")
+
+
+def test_a_reopened_result_has_its_frame_while_that_is_unchanged(user, tmp_path):
+    pixels, frame, saved = fits.getdata(sample_path("frame")), tmp_path / "frame.fits", tmp_path / "result.fits"
+    fits.writeto(frame, pixels)
+    fits.writeto(tmp_path / "errors.fits", np.sqrt(np.abs(pixels) + 9.0))
+    stamps = solver.load(frame, max_stars=12, error_map=tmp_path / "errors.fits", wings=30, pixel_scale=0.2)
+    solver.reconstruct(replace(stamps, exclude=(3,))).save(saved)
+    user.drop(saved)
+    assert not user.state.is_outdated and not user.state.unsaved()
+    user.show("Frame")
+    np.testing.assert_allclose(user.layers["Stars"].data, stamps.positions)
+    user.click_canvas(stamps.positions[0])
+    user.press(user.bench.canvas.current.remove_button)
+    user.wait()
+    cut = user.state.stamps
+    assert (cut.exclude, cut.pixel_scale, cut.wings.image.shape) == ((2,), 0.2, stamps.wings.image.shape)
+    np.testing.assert_array_equal(cut.errors, stamps.errors[1:])
+    assert user.state.source.paths == (frame,)
+    for change in (lambda: fits.writeto(frame, pixels * 1.01, overwrite=True), frame.unlink):
+        change()
+        user.drop(saved)
+        assert not user.state.fields and len(user.state.result.stamps) == len(stamps)

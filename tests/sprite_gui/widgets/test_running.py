@@ -11,8 +11,8 @@ from solver.base.tasks import finish
 from solver.data.settings import PAPER_PRESET
 from solver.data.stamps import Truth
 from sprite_gui.canvas.steps import by_step
+from sprite_gui.kit.settings_fields import CUSTOM, DEFAULT, PAPER
 from sprite_gui.session import solving
-from sprite_gui.widgets.settings_form import CUSTOM, DEFAULT, PAPER
 
 SIDE_BY_SIDE = ["Comparison", "Iterations", "Error map: stacked residual"]
 

@@ -1,0 +1,159 @@
+"""A magicgui widget for each setting, which the window and the notebook each lay out. No Qt here."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, LineEdit, SpinBox
+
+from solver.base.errors import InputError
+from solver.commands.parsing import names
+from solver.data.settings import CHOICES, PAPER_PRESET, RANGES, Settings
+from sprite_gui.session.state import State, Status
+
+DEFAULT, PAPER, CUSTOM = "Default (most accurate)", "Paper (as published)", "Custom"
+BASIC = ("smoothing", "upsampling", "dictionary", "kappa")
+# Where each slider ends, unless the setting is already past that.
+SLIDER_ENDS = {"smoothing": 30.0, "kappa": 10.0}
+
+LABELS = {
+    "upsampling": ("Upsampling", "Fine samples per detector pixel. Higher resolves more, but needs more stars."),
+    "smoothing": ("Smoothing", "1 is the prior as learnt from the stars. Higher gives less noise and less detail."),
+    "vary_with": ("Vary with", "Properties that the PSF may change with, separated by commas. See the Trends tab."),
+    "kappa": ("Kappa", "The threshold on detail, in units of the noise. Higher is smoother; lower keeps more noise."),
+    "dictionary": ("Dictionary", "The wavelets in which the PSF is taken to be sparse. Starlets suit round features."),
+    "refine": ("Refine shifts and fluxes", "Fit each star's position and flux together with the PSF: a sharper core."),
+    "link_stars": ("Link stars", "Give each star one flux and one place in all the exposures that show it."),
+    "fit_sky": ("Fit a sky level", "Fit a constant under each stamp. When off, any sky ends up in the PSF's wings."),
+    "pixel_noise": ("Noise for each pixel", "Allow for photon noise and scatter, so bright stars do not dominate."),
+    "reject_outliers": ("Reject outliers", "Leave out cosmic rays, neighbours, saturation and stamps unlike the rest."),
+    "penalise_coarse": ("Threshold the coarse scale", "Keeps noise out of the far wings."),
+    "conserve_flux": ("Conserve flux", "Fill negative values from around them, so positivity does not widen the PSF."),
+    "first_guess": ("First guess", "Where the recovery starts. The adaptive prior is the sharpest."),
+    "kernel_radius": ("Kernel radius", "Half-width of the interpolation kernel, in fine samples. Wider is more exact."),
+    "recovery": ("Recovery", "The algorithm that improves on the first guess."),
+    "scales": ("Wavelet scales", "More scales also denoise broader features."),
+    "iterations": ("Steps in a pass", "The most steps that one pass may take."),
+    "reweightings": ("Reweighted passes", "Further passes that undo the threshold's shrinking of real detail."),
+    "tolerance": ("Tolerance", "A pass ends once a step changes the PSF by less than this fraction."),
+    "positivity": ("Positivity", "Keep the PSF from going negative."),
+    "sparsity": ("Sparsity", "Apply the wavelet threshold. When off, kappa and the dictionary do nothing."),
+    "noise_levels": ("Noise levels", "How the noise of the wavelet coefficients is found. Simulation is slower."),
+    "realisations": ("Noise draws", "More draws make simulated noise levels steadier, and slower."),
+}
+CHOICE_LABELS = {
+    "wavelet79": "Wavelet 7/9",
+    "mad": "MAD of each scale",
+    "prior": "Adaptive prior",
+    "denoised": "Denoised stack",
+    "stack": "Shift-and-add",
+    "primal_dual": "Primal-dual",
+    "forward_backward": "Forward-backward",
+    "quadratic": "Quadratic fit",
+}
+
+
+def preset_values(preset: str) -> dict[str, Any]:
+    """The settings that tell the presets apart."""
+    return PAPER_PRESET if preset == PAPER else {name: getattr(Settings(), name) for name in PAPER_PRESET}
+
+
+def changes_from(preset: str, settings: Settings) -> list[str]:
+    """The settings that are not the preset's own, in words."""
+    own = asdict(Settings(**preset_values(preset)))
+    return [
+        LABELS.get(name, (name,))[0].lower() + (f" {value:g}" if name in RANGES else "")
+        for name, value in asdict(settings).items()
+        if value != own[name]
+    ]
+
+
+def preset_of(settings: Settings) -> str:
+    """The preset whose method these are, however they are tuned."""
+    matches = (name for name in (DEFAULT, PAPER) if replace(settings, **preset_values(name)) == settings)
+    return next(matches, CUSTOM)
+
+
+class SettingsFields:
+    """They follow `state.settings`. The front end calls `take` and `choose_preset` when the user has changed one."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._is_following = state, False
+        self.changes: list[str] = []
+        self.preset = ComboBox(
+            label="Preset",
+            choices=[DEFAULT, PAPER, CUSTOM],
+            tooltip="The default refines centroids, models the noise and rejects outliers. "
+            "The paper preset is SPRITE as published. Their differences are under Advanced. "
+            "Choose a preset again to drop your changes to it.",
+        )
+        self.fields = {name: _field(name, value) for name, value in asdict(state.settings).items()}
+        state.events.settings.connect(self._follow)
+        self._follow()
+
+    def choose_preset(self, preset: str) -> None:
+        if not self._is_following and preset != CUSTOM:
+            # The other preset keeps the tuning, so that the two can be compared.
+            start = Settings() if preset_of(self._state.settings) == preset else self._state.settings
+            self._state.settings = replace(start, **preset_values(preset))
+
+    def take(self, name: str) -> None:
+        if self._is_following:
+            return
+        value: Any = self.fields[name].value
+        if isinstance(self.fields[name], FloatSlider):
+            value = round(value, 2)
+        elif name == "vary_with":
+            value = names(value)
+        elif isinstance(self.fields[name], LineEdit):
+            value = _as_number(value)
+        try:
+            self._state.settings = replace(self._state.settings, **{name: value})
+        except InputError as error:
+            self._state.status = Status(str(error), "error")
+            self._follow()
+
+    def _follow(self) -> None:
+        settings = self._state.settings
+        self._is_following = True
+        preset = preset_of(settings)
+        self.changes = [] if preset == CUSTOM else changes_from(preset, settings)
+        self.preset.value = CUSTOM if self.changes else preset
+        for name, end in SLIDER_ENDS.items():
+            self.fields[name].max = max(end, getattr(settings, name))
+        for name, field in self.fields.items():
+            value = getattr(settings, name)
+            field.value = (
+                ", ".join(value) if name == "vary_with" else str(value) if isinstance(field, LineEdit) else value
+            )
+        is_sparse = settings.sparsity and settings.recovery in ("primal_dual", "forward_backward")
+        for name in ("kappa", "dictionary", "reweightings", "noise_levels", "penalise_coarse"):
+            self.fields[name].enabled = is_sparse
+        self.fields["smoothing"].enabled = settings.first_guess == "prior"
+        self.fields["realisations"].enabled = is_sparse and settings.noise_levels == "simulation"
+        self._is_following = False
+
+
+def _as_number(text: str) -> Any:
+    """The number, or the text itself for `Settings` to refuse by name."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _field(name: str, value: Any) -> Any:
+    label, tooltip = LABELS.get(name, (name.replace("_", " ").capitalize(), ""))
+    common: dict[str, Any] = {"label": label, "tooltip": tooltip}
+    if name in CHOICES:
+        choices = [(CHOICE_LABELS.get(choice, choice.capitalize()), choice) for choice in CHOICES[name]]
+        return ComboBox(value=value, choices=choices, **common)
+    if name == "vary_with":
+        return LineEdit(**common)
+    if name not in RANGES:
+        return CheckBox(value=value, text=label, tooltip=common["tooltip"])
+    low, high = RANGES[name]
+    if name in SLIDER_ENDS:
+        return FloatSlider(value=value, min=low, max=max(SLIDER_ENDS[name], value), step=0.1, **common)
+    if isinstance(value, int):
+        return SpinBox(value=value, min=int(low), max=int(high), step=1, **common)
+    return LineEdit(value=str(value), **common)
