@@ -81,6 +81,20 @@ class FrameView(View):
         hint = "Click one to select it, or another source to add it."
         return f'{name}<span style="color:{colours.GREEN}">◯</span> {count}. {hint}'
 
+    def readout(self, position: Array) -> str:
+        frame = None if self.field is None else self.field.frame
+        if frame is None or frame.wcs is None or frame.pixel_scale is None:
+            return ""
+        try:
+            place = frame.wcs.celestial.pixel_to_world(position[1], position[0])
+            place = place if hasattr(place, "ra") else place.icrs
+        except (ValueError, AttributeError):  # coordinates on the Sun or a planet have no RA
+            return ""
+        if not np.isfinite(place.dec.degree):
+            return ""
+        right_ascension = place.ra.to_string(unit="hourangle", sep=":", precision=2, pad=True)
+        return f"RA {right_ascension}  Dec {place.dec.to_string(sep=':', precision=1, pad=True, alwayssign=True)}"
+
     def click(self, position: Array) -> None:
         field = self.field
         if field is None or np.any((position < -0.5) | (position > np.array(field.frame.shape) - 0.5)):

@@ -19,11 +19,15 @@ def page_size(stamp_shape: tuple[int, ...]) -> int:
 
 @dataclass(frozen=True)
 class Mosaic:
-    """The layout of page `page` (from 0) of a stack of shape (count, rows, columns), in any `order` given."""
+    """The layout of page `page` (from 0) of a stack of shape (count, rows, columns), in any `order` given.
+
+    `aspect` is the width of the canvas over its height.
+    """
 
     stack_shape: tuple[int, ...]
     page: int = 0
     order: tuple[int, ...] = ()
+    aspect: float = CANVAS_ASPECT
 
     @property
     def stamp_shape(self) -> Array:
@@ -55,7 +59,7 @@ class Mosaic:
         count = min(self.stack_shape[0], self.per_page)
         height, width = self.pitch
         grids = [(math.ceil(count / columns), columns) for columns in range(1, count + 1)]
-        return min(grids, key=lambda grid: max(grid[0] * height * CANVAS_ASPECT, grid[1] * width))
+        return min(grids, key=lambda grid: max(grid[0] * height * self.aspect, grid[1] * width))
 
     @property
     def shape(self) -> tuple[int, int]:

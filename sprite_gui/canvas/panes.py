@@ -3,6 +3,7 @@
 napari's own titles and colour bars lie over the data, and take tenths of a second to build.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from qtpy.QtCore import QEvent, QLineF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen, QRegion
 from qtpy.QtWidgets import QWidget
 
+from sprite_gui.canvas.borrowing import is_upright
 from sprite_gui.canvas.layers import HEADING, TITLED
 from sprite_gui.kit.colours import as_image, round_up
 from sprite_gui.kit.text import number
@@ -28,22 +30,39 @@ class Pane(NamedTuple):
     cell: QRectF
 
 
-def panes_of(viewer: Any) -> list[Pane]:
+class Tag(NamedTuple):
+    """A line of text that hangs from a world (row, column), cut to `width` world units."""
+
+    text: str
+    corner: tuple[float, float]
+    width: float
+
+
+def best_rows(count: int, height: float, width: float) -> int:
+    """The number of rows in which `count` square panes are largest."""
+    return max(
+        range(1, max(count, 1) + 1),
+        key=lambda rows: min(height / rows - TITLE_HEIGHT - BAR_HEIGHT, width / math.ceil(max(count, 1) / rows)),
+    )
+
+
+def panes_of(viewer: Any, type_scale: float = 1.0) -> list[Pane]:
     """A square for each cell of napari's grid, or with no grid one pane over the whole canvas."""
     shown, grid = [layer for layer in viewer.layers if layer.visible], viewer.canvas.grid
     height, width = viewer.canvas.viewbox_size(viewer.layers)
-    if not any(layer.metadata.get(TITLED) for layer in shown) or viewer.dims.ndisplay != 2:
+    above, below = TITLE_HEIGHT * type_scale, BAR_HEIGHT * type_scale
+    if not any(layer.metadata.get(TITLED) for layer in shown) or not is_upright(viewer):
         return []
     if not grid.enabled:
         top = next(layer for layer in reversed(shown) if layer.metadata.get(TITLED))
-        return [Pane(top, QRectF(0, 0, width, height - BAR_HEIGHT), QRectF(0, 0, width, height))]
-    side, panes = max(1.0, min(width, height - TITLE_HEIGHT - BAR_HEIGHT)), []
+        return [Pane(top, QRectF(0, 0, width, height - below), QRectF(0, 0, width, height))]
+    side, panes = max(1.0, min(width, height - above - below)), []
     for layer in shown:
         row, column = grid.position(viewer.layers.index(layer), viewer.layers)
         cell = QRectF(column * (width + GAP), row * (height + GAP), width, height)
         box = QRectF(0, 0, side, side)
         box.moveCenter(cell.center())
-        panes.append(Pane(layer, box.translated(0, (TITLE_HEIGHT - BAR_HEIGHT) / 2), cell))
+        panes.append(Pane(layer, box.translated(0, (above - below) / 2), cell))
     return panes
 
 
@@ -54,8 +73,10 @@ class PaneFrames(QWidget):
         super().__init__(surface)
         self._viewer = viewer
         self.pixel_scale: float | None = None
+        self.tags: list[Tag] = []
+        self.type_scale = 1.0
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self.setStyleSheet("background: transparent; font-size: 12px;")
+        self.setStyleSheet("background: transparent;")
         surface.installEventFilter(self)
         self.resize(surface.size())
         self.lower()
@@ -67,9 +88,12 @@ class PaneFrames(QWidget):
         return False
 
     def paintEvent(self, event: Any) -> None:
-        if not (panes := panes_of(self._viewer)):
+        if not (panes := panes_of(self._viewer, self.type_scale)):
             return
         theme, painter, around = get_theme(self._viewer.theme), QPainter(self), QRegion(self.rect())
+        font, above = painter.font(), TITLE_HEIGHT * self.type_scale
+        font.setPixelSize(round(12 * self.type_scale))
+        painter.setFont(font)
         for pane in panes:
             around -= QRegion(pane.box.toRect())
         painter.setClipRegion(around)
@@ -80,14 +104,26 @@ class PaneFrames(QWidget):
             if self._viewer.canvas.grid.enabled:
                 title = layer.metadata.get(HEADING) or layer.name
                 title = painter.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, int(box.width()))
-                painter.drawText(
-                    QRectF(box.left(), box.top() - TITLE_HEIGHT, box.width(), TITLE_HEIGHT), Align.AlignCenter, title
-                )
+                painter.drawText(QRectF(box.left(), box.top() - above, box.width(), above), Align.AlignCenter, title)
             if layer.metadata.get(TITLED):
                 _paint_colour_bar(painter, layer, box)
         if self.pixel_scale is not None:
             self._paint_scale_bar(painter, panes[0].box, self.pixel_scale)
+        if not self._viewer.canvas.grid.enabled:
+            self._paint_tags(painter, panes[0])
         painter.end()
+
+    def _paint_tags(self, painter: QPainter, pane: Pane) -> None:
+        camera, metrics = self._viewer.scene.camera, painter.fontMetrics()
+        painter.setClipRect(pane.box)
+        painter.setPen(QColor("white"))
+        for text, corner, width in self.tags:
+            up, right = np.subtract(corner, camera.center[-2:]) * camera.zoom
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideMiddle, int(width * camera.zoom) - 6)
+            left, top = pane.cell.center().x() + right, pane.cell.center().y() - up
+            place = QRectF(left, top, metrics.horizontalAdvance(text) + 6, metrics.height())
+            painter.fillRect(place, QColor(0, 0, 0, 150))
+            painter.drawText(place, Align.AlignCenter, text)
 
     def _paint_scale_bar(self, painter: QPainter, box: QRectF, pixel_scale: float) -> None:
         zoom = self._viewer.scene.camera.zoom
@@ -103,7 +139,7 @@ class PaneFrames(QWidget):
 
 def _paint_colour_bar(painter: QPainter, layer: Any, box: QRectF) -> None:
     """The colours are evenly spaced, so under a stretch the values are not."""
-    width = min(box.width(), LONGEST_BAR)
+    width = min(box.width(), LONGEST_BAR * painter.font().pixelSize() / 12)
     bar, controls = (
         QRectF(box.center().x() - width / 2, box.bottom() + 3, width, BAR_THICKNESS),
         layer.colormap.controls,
@@ -111,8 +147,8 @@ def _paint_colour_bar(painter: QPainter, layer: Any, box: QRectF) -> None:
     shades = np.interp(np.linspace(0, 1, 65), np.linspace(0, 1, len(controls)), controls)
     painter.drawImage(bar, as_image(layer.colormap, shades[None]))
     low, high = layer.contrast_limits
-    labels = QRectF(bar.left(), bar.bottom(), width, BAR_HEIGHT - BAR_THICKNESS - 3)
+    labels = QRectF(bar.left(), bar.bottom(), width, painter.fontMetrics().height() + 2)
     for shade, side in ((0.0, Align.AlignLeft), (shades[32], Align.AlignHCenter), (1.0, Align.AlignRight)):
-        if side != Align.AlignHCenter or width > 150:
+        if side != Align.AlignHCenter or width > 13 * painter.font().pixelSize():
             value = low + (high - low) * shade ** (1 / layer.gamma)
             painter.drawText(labels, side, number(0.0 if abs(value) < 1e-6 * (high - low) else value))

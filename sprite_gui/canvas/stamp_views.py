@@ -1,5 +1,6 @@
 """The views that show a mosaic: the stamps, and their residuals."""
 
+import html
 import textwrap
 from typing import Any
 
@@ -9,7 +10,8 @@ from magicgui.widgets import CheckBox
 from solver.base.arrays import Array
 from solver.data.estimates import Estimates, PixelFlag
 from sprite_gui.canvas.canvas import Canvas
-from sprite_gui.canvas.mosaic import Mosaic
+from sprite_gui.canvas.mosaic import CANVAS_ASPECT, Mosaic
+from sprite_gui.canvas.panes import BAR_HEIGHT, Tag
 from sprite_gui.canvas.stamp_editor import HINTS, SELECT, StampEditor
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
@@ -38,12 +40,14 @@ class MosaicView(View):
         self.state.events.selected.connect(self._follow_selection)
         self.state.events.order.connect(self._on_order)
         self._page = 0
+        # The canvas's shape at the last draw, so that a click finds the stamps where they were drawn.
+        self._aspect = CANVAS_ASPECT
 
     @property
     def mosaic(self) -> Mosaic:
         assert self.state.stamps is not None
         shape = (len(self.state.stamps), *self._stamp_shape())
-        return Mosaic(shape, min(self._page, Mosaic(shape).pages - 1), self.state.order)
+        return Mosaic(shape, min(self._page, Mosaic(shape).pages - 1), self.state.order, self._aspect)
 
     def click(self, position: Array) -> None:
         if self.is_available() and (pixel := self.mosaic.pixel_at(position)) is not None:
@@ -57,6 +61,9 @@ class MosaicView(View):
         self._turn_to(0)
 
     def _start_page(self) -> tuple[Mosaic, Focus]:
+        if self.canvas.surface is not None:
+            height, width = self.viewer.canvas.size
+            self._aspect = width / max(1, height - BAR_HEIGHT)
         mosaic = self.mosaic
         self.pager.set_page(mosaic.page, mosaic.pages)
         rows, columns = mosaic.shape
@@ -133,9 +140,22 @@ class StampsView(MosaicView):
             keys.append(f'<span style="color:{colour}">■</span> {name}')
         if self.state.stamps is not None and self.state.stamps.centres is not None:
             keys.insert(1, f'<span style="color:{HELD}">✚</span> held')
+        if self.state.stamps is not None and self.state.selected is not None:
+            keys.insert(0, f"<b>{html.escape(self.state.stamps.names[self.state.selected])}</b>")
         if len(keys) < 4:
             keys.append(HINTS[self.editor.mode.value])
         return " &nbsp; ".join(keys)
+
+    def tags(self) -> list[Tag]:
+        if self.state.stamps is None:
+            return []
+        mosaic, names = self.mosaic, self.state.stamps.names
+        height, width = mosaic.stamp_shape
+        return [
+            Tag(names[k], (bottom + height - 0.5, left - 0.5), width)
+            for k, (bottom, left) in zip(mosaic.indices, mosaic.origins, strict=True)
+            if names[k] != f"stamp {k}"
+        ]
 
     def takes_drags(self) -> bool:
         return self.editor.mode.value != SELECT and self.state.estimates is not None

@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QWidget
 
 from solver.base.arrays import Array
 from sprite_gui.canvas.layers import LayerSet
+from sprite_gui.canvas.panes import Tag, best_rows
 from sprite_gui.session.state import State
 
 
@@ -15,6 +16,7 @@ class Host(Protocol):
     viewer: Any
     state: State
     changed: Any
+    surface: Any
     current: "View | None"
 
     def refresh(self, view: "View") -> None: ...
@@ -60,6 +62,11 @@ class View:
         self.controls: QWidget | None = None
         self.panel: QWidget | None = None
 
+    @property
+    def shows_psf(self) -> bool:
+        """Whether its panes hold PSFs about the origin, so that it can open on their core."""
+        return self.side_by_side and self.is_in_pixels
+
     def make_layers_ahead(self) -> None:
         """Put blanks into `self.layers` for what the first draw will need, since adding a layer is slow."""
 
@@ -73,13 +80,21 @@ class View:
 
     def grid_shape(self) -> tuple[int, int]:
         """The rows and columns of its panes; -1 stands for as many as are needed."""
-        return 1, -1
+        return best_rows(len(self.layers.drawn), *self.viewer.canvas.size), -1
 
     def settle(self) -> None:
         """Finish a draw of the current view, now that any new layers are in the viewer."""
 
     def caption(self) -> str:
         """A line of rich text on what is shown. Escape anything that comes from the user."""
+        return ""
+
+    def tags(self) -> list[Tag]:
+        """Plain text to write over the picture."""
+        return []
+
+    def readout(self, position: Array) -> str:
+        """What the status bar adds to napari's readout at a world (row, column)."""
         return ""
 
     def click(self, position: Array) -> None:
