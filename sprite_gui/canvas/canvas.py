@@ -1,18 +1,20 @@
 """Decides which view is on the canvas, and redraws views one at a time when the event loop is idle."""
 
-import gc
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
+from napari.utils.events import disconnect_events
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from sprite_gui.canvas.layers import OWNER
+from sprite_gui.canvas.borrowing import Loan, is_upright, set_upright
+from sprite_gui.canvas.layers import OWNER, disown_if_copy
 from sprite_gui.canvas.panes import GAP, PaneFrames, panes_of
 from sprite_gui.canvas.view import Focus, View
+from sprite_gui.canvas.zoom import zoom_on
 from sprite_gui.session.state import State
 
 CLICK_PIXELS = 4
@@ -21,22 +23,14 @@ SECONDS_A_TURN = 0.04
 HIDDEN_AFTER_MILLISECONDS = 30
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """napari ends a batch with a full garbage collection, meant for removed layers. It would stall the window."""
-    collect, gc.collect = gc.collect, lambda generation=2: 0
-    try:
-        yield
-    finally:
-        gc.collect = collect
-
-
 class Canvas(QObject):
     """The views of one viewer. `changed` fires when the views, the current one or its caption may have changed."""
 
     changed = Signal()
     # The user has asked for a view.
     chosen = Signal()
+    # What the view has to say of the place under the pointer.
+    read_out = Signal(str)
 
     def __init__(self, viewer: ViewerModel, state: State, parent: QObject) -> None:
         super().__init__(parent)
@@ -47,6 +41,10 @@ class Canvas(QObject):
         # napari's OpenGL widget and its list of layers, where there is a window.
         self.surface: Any = None
         self.layer_list: Any = None
+        # Whether views of a PSF are zoomed on its core, or show the whole of it.
+        self.shows_core = True
+        self._type_scale = 1.0
+        self._loan: Loan | None = None
         self._frames: PaneFrames | None = None
         # The layer that was selected before the pointer came over a pane.
         self._selected: Any = None
@@ -65,7 +63,11 @@ class Canvas(QObject):
         viewer.layers.events.removing.connect(self._claim_surface)
         viewer.mouse_move_callbacks.append(self._on_hover)
         viewer.events.mouse_over_canvas.connect(self._on_leave)
+        viewer.events.reset_view.connect(self._on_home)
+        viewer.scene.camera.events.connect(self._repaint_frames)
+        viewer.layers.events.inserted.connect(self._disown_copies, position="first")
         state.events.stretch.connect(self._refresh_all)
+        self._disown_copies()
 
     @property
     def is_drawn(self) -> bool:
@@ -97,6 +99,7 @@ class Canvas(QObject):
         for field in view.redraw_on:
             self.state.events[field].disconnect(view.refresh)
         self._stale = [other for other in self._stale if other is not view]
+        self._disconnect(view)
         view.layers.new.clear()
         for layer in view.layers.all():
             self.viewer.layers.remove(layer)
@@ -116,6 +119,17 @@ class Canvas(QObject):
         self.chosen.emit()
         self.views[name].opened()
 
+    def show_core(self, shows_core: bool) -> None:
+        self.shows_core = shows_core
+        self._fit()
+        self.changed.emit()
+
+    def set_type_scale(self, scale: float) -> None:
+        """Enlarge the panes' titles and labels."""
+        self._type_scale, self._focus = scale, None
+        if self.current is not None:
+            self.refresh(self.current)
+
     def refresh(self, view: View) -> None:
         if self._is_closed:
             return
@@ -129,19 +143,39 @@ class Canvas(QObject):
         self._steps = None
 
     def close(self) -> None:
-        """Stop drawing for good. The layers stay."""
-        if not self._is_closed:
-            self._is_closed = True
-            self.drop_redraws()
-            self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
-            self.viewer.mouse_move_callbacks.remove(self._on_hover)
-            self.viewer.events.mouse_over_canvas.disconnect(self._on_leave)
-            self.current = None
-            self._list_layers()
-            if self._frames is not None:
-                self._frames.deleteLater()
-            self.viewer.canvas.events.size.disconnect(self._on_resize)
-            self.viewer.layers.events.removing.disconnect(self._claim_surface)
+        """Stop drawing for good, and give the viewer back as it was found. The layers stay."""
+        if self._is_closed:
+            return
+        self._is_closed = True
+        self.drop_redraws()
+        self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
+        self.viewer.mouse_move_callbacks.remove(self._on_hover)
+        self.viewer.scene.camera.events.disconnect(self._repaint_frames)
+        for listener in (self, *self.views.values()):
+            self._disconnect(listener)
+        view, self.current = self.current, None
+        self._list_layers()
+        if self._frames is not None:
+            self._frames.deleteLater()
+        if self._loan is not None:
+            parting = [] if view is None else view.layers.in_use()
+            self._claim_surface()
+            self._loan.give_back(parting[len(parting) // 2 :][:1] if view and view.side_by_side else parting)
+
+    def _disconnect(self, listener: object) -> None:
+        """The viewer and its layers outlive a view, which must not go on answering them."""
+        viewer = self.viewer
+        for source in (viewer, viewer.dims, viewer.canvas, viewer.scene.camera, viewer.layers, *viewer.layers):
+            disconnect_events(source.events, listener)
+
+    def _disown_copies(self) -> None:
+        for layer in self.viewer.layers:
+            disown_if_copy(layer)
+
+    def _repaint_frames(self) -> None:
+        if self._frames is not None:
+            with suppress(RuntimeError):  # the window may be on its way out
+                self._frames.update()
 
     def _claim_surface(self) -> None:
         """napari frees OpenGL objects in whichever context is current. In the one that Qt paints with, Mesa crashes."""
@@ -177,6 +211,9 @@ class Canvas(QObject):
 
     def _redraw(self, view: View) -> Iterator[None]:
         """Yields between the steps that are slow in napari: adding a layer, and changing the grid."""
+        if view is self.current and not is_upright(self.viewer):
+            set_upright(self.viewer)
+            self._focus = None
         view.layers.begin()
         # Hidden layers can be read from the console, so those that exist are kept true as well.
         is_wanted = view.is_available() and (view is self.current or bool(view.layers.all()))
@@ -198,7 +235,8 @@ class Canvas(QObject):
             if view is not self.current:
                 return
             # Another number of panes gives each another size.
-            self._focus = self._focus if not view.side_by_side or len(arrangement) == len(self._arranged) else None
+            if view.side_by_side and (len(arrangement), arrangement[1:2]) != (len(self._arranged), self._arranged[1:2]):
+                self._focus = None
             self._arranged = arrangement
             self._arrange(view)
         # A redraw that is waiting may have other things to show than those just drawn.
@@ -210,6 +248,7 @@ class Canvas(QObject):
         if self._frames is not None:
             stamps = self.state.stamps
             self._frames.pixel_scale = ((stamps and stamps.pixel_scale) or 0.0) if view.is_in_pixels else None
+            self._frames.tags, self._frames.type_scale = view.tags(), self._type_scale
             self._frames.update()
 
     def _list_layers(self) -> None:
@@ -225,20 +264,18 @@ class Canvas(QObject):
     def _arrange(self, view: View) -> None:
         """Show the view's layers alone and in order."""
         layers, grid, wanted = self.viewer.layers, self.viewer.canvas.grid, view.layers.in_use()
-        with _without_collection(), layers.batched_update():
+        self._loan = self._loan or Loan(self.viewer)
+        with layers.batched_update():
             if not view.side_by_side:
                 grid.enabled = False
             places = [layers.index(layer) for layer in wanted]
             if places != sorted(places):
                 for layer in wanted:
                     layers.move(layers.index(layer), len(layers))
-            for layer in layers:
-                if layer.visible != (layer in wanted):
-                    layer.visible = layer in wanted
+            self._loan.show_only(wanted)
             if view.side_by_side:
                 grid.stride, grid.shape, grid.spacing, grid.enabled = 1, view.grid_shape(), GAP, True
             self._claim_surface()
-        self.viewer.dims.ndisplay = 2
         self.viewer.scene.camera.orientation2d = ("up", "right")
         if wanted:
             layers.selection.active = wanted[len(wanted) // 2 if view.side_by_side else 0]
@@ -246,21 +283,22 @@ class Canvas(QObject):
     def _fit(self) -> None:
         if self._focus is None or self.current is None:
             return
-        height, width = self.viewer.canvas.viewbox_size(self.viewer.layers)
-        lift = 0.0
-        for pane in panes_of(self.viewer)[:1]:
-            height, width, lift = pane.box.height(), pane.box.width(), pane.cell.center().y() - pane.box.center().y()
-        zoom = float(np.min(np.divide((height, width), self._focus.extent))) * (
-            1 if self.current.side_by_side else 0.97
-        )
-        if zoom > 0:
-            camera = self.viewer.scene.camera
-            camera.center = (0.0, self._focus.centre[0] - lift / zoom, self._focus.centre[1])
-            camera.zoom = self._fitted_zoom = zoom
+        solution = self.state.solution if self.shows_core and self.current.shows_psf else None
+        panes = panes_of(self.viewer, self._type_scale)
+        zoom_on(self.viewer, self._focus, panes, None if solution is None else solution.result)
+        self._fitted_zoom = self.viewer.scene.camera.zoom
+
+    def _on_home(self) -> None:
+        """napari's Home fits every layer, the hidden ones too, where the view's own subject is wanted."""
+        is_shown = self.current is not None and any(layer.visible for layer in self.current.layers.in_use())
+        if is_shown and self.viewer.dims.ndisplay == 2:
+            set_upright(self.viewer)
+            self._fit()
 
     def _on_hover(self, viewer: ViewerModel, event: Any) -> None:
         """napari reads out the selected layer, so the pane under the pointer is selected while it is there."""
         selection = viewer.layers.selection
+        self.read_out.emit("" if self.current is None else self.current.readout(np.array(event.position[-2:])))
         for layer, _, cell in panes_of(viewer) if viewer.canvas.grid.enabled else ():
             if cell.contains(*map(float, event.pos)) and selection.active is not layer:
                 self._selected = self._selected or selection.active
@@ -269,6 +307,7 @@ class Canvas(QObject):
     def _on_leave(self) -> None:
         if not self.viewer.mouse_over_canvas:
             layer, self._selected = self._selected, None
+            self.read_out.emit("")
             if layer is not None and layer in self.viewer.layers and layer.visible:
                 self.viewer.layers.selection.active = layer
 
@@ -287,6 +326,8 @@ class Canvas(QObject):
         view, active = self.current, viewer.layers.selection.active
         # In any other mode the mouse belongs to napari's own tool.
         if button != 1 or view is None or (active is not None and active.mode != "pan_zoom"):
+            return
+        if viewer.dims.ndisplay != 2 or min(viewer.dims.displayed) < viewer.dims.ndim - 2:
             return
         if view.takes_drags():
             yield from self._drag(view, event)

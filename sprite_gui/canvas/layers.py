@@ -16,6 +16,14 @@ OWNER = "sprite_layer"
 RESULT = "sprite_result"
 TITLED = "sprite_titled"
 HEADING = "sprite_heading"
+# The id of the layer that the metadata were written for. napari hands them on to every layer made from it.
+MADE_FOR = "sprite_id"
+
+
+def disown_if_copy(layer: Layer) -> None:
+    """A layer that napari duplicated, converted, split or projected from one of ours is the user's."""
+    if OWNER in layer.metadata and layer.metadata.get(MADE_FOR) != layer.unique_id:
+        layer.metadata = {key: value for key, value in layer.metadata.items() if not str(key).startswith("sprite_")}
 
 
 class LayerSet:
@@ -144,7 +152,7 @@ class LayerSet:
 
     def _add(self, key: str, layer: Any) -> Any:
         layer.name, layer.visible = key, False
-        layer.metadata[OWNER] = (self._owner, key)
+        layer.metadata.update({OWNER: (self._owner, key), MADE_FOR: layer.unique_id})
         self.new.append(layer)
         return layer
 
