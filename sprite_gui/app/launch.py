@@ -12,12 +12,10 @@ from typing import Any
 import napari
 from napari._qt import qt_main_window
 from qtpy.QtCore import QEventLoop, QTimer
-from qtpy.QtWidgets import QDockWidget
 
 from solver.base.errors import InputError
 from solver.data.settings import Settings
 from solver.result import Result
-from sprite_gui.kit.docks import TuckedControls
 from sprite_gui.samples import SAMPLES, sample_path
 from sprite_gui.session.worker import POLL_MILLISECONDS, sentence
 from sprite_gui.widgets.workbench import Workbench
@@ -74,9 +72,6 @@ def new_window() -> Workbench:
     main = workbench.docks.main
     workbench.canvas.make_layers_ahead()
     viewer.window.show()
-    docks = {dock.objectName(): dock for dock in main.findChildren(QDockWidget)}
-    if "layer controls" in docks and "layer list" in docks:
-        TuckedControls(main, docks["layer controls"], docks["layer list"])
     screen = main.screen().availableGeometry()
     viewer.window.resize(min(WINDOW_SIZE[0], screen.width()), min(WINDOW_SIZE[1], screen.height()))
     workbench.docks.set_sizes()

@@ -5,24 +5,46 @@ from typing import Any
 
 from napari.qt import QtViewer
 from qtpy.QtCore import QObject, Qt
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QWidget
 
 Area = Qt.DockWidgetArea
 PLOTS_HEIGHT = 235
 WORKBENCH_WIDTH = 370
 LAYER_LIST_WIDTH = 200
+CORNERS = {
+    Qt.Corner.TopLeftCorner: Area.TopDockWidgetArea,
+    Qt.Corner.TopRightCorner: Area.RightDockWidgetArea,
+    Qt.Corner.BottomRightCorner: Area.RightDockWidgetArea,
+}
 
 
-class TuckedControls(QObject):
-    """Puts napari's layer controls on a tab behind the layer list, where they take no room until they are wanted."""
+class LayerDocks(QObject):
+    """Tucks napari's layer list and layer controls away until they are asked for. They then share one place."""
 
-    def __init__(self, main: Any, controls: Any, layers: QDockWidget) -> None:
+    def __init__(self, main: Any) -> None:
         super().__init__(main)
-        self._main, self._controls, self._layers = main, controls, layers
-        main.tabifyDockWidget(controls, layers)
-        layers.raise_()
-        controls.visibilityChanged.connect(self._make_room)
+        viewer = main.findChild(QtViewer)
+        self._main, self._controls, self.layers = main, viewer.dockLayerControls, viewer.dockLayerList
+        self._found = [(dock, main.dockWidgetArea(dock), dock.isHidden()) for dock in (self._controls, self.layers)]
+        main.tabifyDockWidget(self._controls, self.layers)
+        self._controls.visibilityChanged.connect(self._make_room)
+        self.set_shown(False)
+
+    def set_shown(self, is_shown: bool) -> None:
         self._make_room(False)
+        self._controls.setVisible(is_shown)
+        self.layers.setVisible(is_shown)
+        self.layers.raise_()
+        self._make_room(False)
+
+    def release(self) -> None:
+        self._controls.visibilityChanged.disconnect(self._make_room)
+        self._make_room(True)
+        for dock, area, was_hidden in self._found:
+            self._main.removeDockWidget(dock)
+            self._main.addDockWidget(area, dock)
+            dock.setVisible(not was_hidden)
+        self.deleteLater()
 
     def _make_room(self, is_on_top: bool) -> None:
         # The controls are also hidden as a window that was never closed is deleted.
@@ -30,7 +52,7 @@ class TuckedControls(QObject):
             # A minimum of 0 leaves the controls their natural size.
             self._controls.widget().setMinimumSize(*((0, 0) if is_on_top else (1, 1)))
             if not is_on_top:
-                self._main.resizeDocks([self._layers], [LAYER_LIST_WIDTH], Qt.Orientation.Horizontal)
+                self._main.resizeDocks([self.layers], [LAYER_LIST_WIDTH], Qt.Orientation.Horizontal)
 
 
 class IdleSlider(QObject):
@@ -40,6 +62,9 @@ class IdleSlider(QObject):
         super().__init__(main)
         self._layers, self._slider = viewer.layers, main.findChild(QtViewer).dims
         self._layers.events.connect(self._follow)
+
+    def set_presenting(self, is_presenting: bool) -> None:
+        self._slider.setVisible(self._slider.isEnabled() or not is_presenting)
 
     def release(self) -> None:
         self._layers.events.disconnect(self._follow)
@@ -60,16 +85,22 @@ class Docks:
         self._widgets: list[QWidget] = []
         self.main: Any = None
         self._plots = plots
-        self.restore_plots()
         if self._window is None:
+            self._adopt(plots)
             self._adopt(bar)
             return
-        self.main = plots.window()
-        assert isinstance(self.main, QMainWindow)
-        self.main.setCorner(Qt.Corner.TopLeftCorner, Area.TopDockWidgetArea)
-        self.main.setCorner(Qt.Corner.TopRightCorner, Area.RightDockWidgetArea)
-        self.main.setCorner(Qt.Corner.BottomRightCorner, Area.RightDockWidgetArea)
-        self._idle_slider = IdleSlider(viewer, self.main)
+        # Docking an empty widget is the public way to the window. Ours come after room is made, or it would grow.
+        self.main = (probe := self._window.add_dock_widget(QWidget(), name="SPRITE", area="top")).window()
+        self._window.remove_dock_widget(probe)
+        self.layer_docks = LayerDocks(self.main)
+        self._corners = {corner: self.main.corner(corner) for corner in CORNERS}
+        for corner, area in CORNERS.items():
+            self.main.setCorner(corner, area)
+        self.restore_plots()
+        self.slider = IdleSlider(viewer, self.main)
+        self.readout = QLabel()
+        self.readout.setTextFormat(Qt.TextFormat.PlainText)
+        self.main.statusBar().addPermanentWidget(self.readout)
         # napari's own docks always have a title bar.
         self._bar = QDockWidget("Views", self.main)
         self._bar.setObjectName("SPRITE views")
@@ -89,7 +120,11 @@ class Docks:
     def restore_plots(self) -> None:
         """Dock the plots if they are not docked: napari has no menu entry for a dock that was closed."""
         if self._plots.parent() is None:
-            self.add(self._plots, "PSF plots", "bottom", tabify=False)
+            if (dock := self.add(self._plots, "PSF plots", "bottom", tabify=False)) is not None:
+                # Beside the plots, the console would be left a few characters wide.
+                self.main.tabifyDockWidget(self.main.findChild(QtViewer).dockConsole, dock)
+                dock.show()
+                dock.raise_()
             self.set_sizes()
 
     def set_sizes(self) -> None:
@@ -106,7 +141,12 @@ class Docks:
                 self._window.remove_dock_widget(widget)
             # They go when the owner goes, so nothing that it still holds is deleted early.
             self._adopt(widget)
-        self._idle_slider.release()
+        self.main.statusBar().removeWidget(self.readout)
+        self._adopt(self.readout)
+        self.slider.release()
+        self.layer_docks.release()
+        for corner, area in self._corners.items():
+            self.main.setCorner(corner, area)
         self.main.removeDockWidget(self._bar)
         self._adopt(self._bar)
         self.main = None

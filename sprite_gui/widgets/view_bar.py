@@ -5,17 +5,27 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QSlider, QVBoxLayout, QWidget
 
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.kit.colours import STRETCHES
 from sprite_gui.kit.controls import row
 
 MIN_WIDTH, CONTROLS_HEIGHT = 400, 28
+PRESENT_KEY = "F5"
 TAB_STYLE = """
 QPushButton { padding: 4px 6px; }
 QPushButton:checked { background: #1f6fd0; color: white; }
 """
+
+
+def _toggle(text: str, tooltip: str) -> QPushButton:
+    made = QPushButton(text)
+    made.setCheckable(True)
+    made.setStyleSheet(TAB_STYLE)
+    made.setToolTip(tooltip)
+    made.setMinimumWidth(30)
+    return made
 
 
 class ViewBar(QWidget):
@@ -27,35 +37,53 @@ class ViewBar(QWidget):
         self.caption = QLabel()
         self.caption.setTextFormat(Qt.TextFormat.RichText)
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.stretch = ComboBox(choices=STRETCHES, tooltip="How values become colours, in every picture of light.")
+        self.stretch = ComboBox(
+            choices=STRETCHES, tooltip="The stretch: how values become colours, in every picture of light."
+        )
         self.stretch.changed.connect(self._on_stretch)
-        self._row = QHBoxLayout()
+        self.core = _toggle("Core", "Zoom on the core of the PSF.")
+        self.whole = _toggle("Whole", "Show the whole PSF, out to its wings.")
+        self.core.clicked.connect(lambda: canvas.show_core(True))
+        self.whole.clicked.connect(lambda: canvas.show_core(False))
+        self._zooms = row(self.core, self.whole)
+        self.layers_button = _toggle("Layers", "Show napari's layer list, with its contrast, console and buttons.")
+        self.present_button = _toggle(
+            "Present", f"Show only the pictures, in large type. {PRESENT_KEY} goes there and back."
+        )
+        self.present_button.setCheckable(False)
+        self._is_presenting = False
+        self._first_row = QWidget()
+        self._row = QHBoxLayout(self._first_row)
+        self._row.setContentsMargins(0, 0, 0, 0)
         self._row.setSpacing(3)
         self._row.addStretch(1)
-        self._row.addWidget(QLabel("Stretch"))
-        self._row.addWidget(self.stretch.native)
+        for widget in (self.stretch.native, self.layers_button, self.present_button):
+            self._row.addWidget(widget)
         # Of one height whatever the view, so that the canvas keeps its size.
-        second_row = row(self.caption, wide=self.caption)
+        second_row = row(self._zooms, self.caption, wide=self.caption)
         second_row.setFixedHeight(CONTROLS_HEIGHT)
         self._second_row: Any = second_row.layout()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 2, 4, 0)
         layout.setSpacing(2)
-        layout.addLayout(self._row)
+        layout.addWidget(self._first_row)
         layout.addWidget(second_row)
         self.setMinimumWidth(MIN_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         canvas.changed.connect(self._follow)
         self._follow()
 
+    def set_presenting(self, is_presenting: bool) -> None:
+        """Keep only the caption, in large type, and any slider of the view's own."""
+        self._is_presenting = is_presenting
+        self._first_row.setVisible(not is_presenting)
+        self.caption.setStyleSheet("font-size: 20px;" * is_presenting)
+        self._follow()
+
     def _add_tab(self, name: str) -> None:
         view = self._canvas.views[name]
-        tab = QPushButton(name)
-        tab.setCheckable(True)
-        tab.setStyleSheet(TAB_STYLE)
-        tab.setToolTip(view.tooltip)
+        tab = _toggle(name, view.tooltip)
         tab.clicked.connect(partial(self._choose, name))
-        tab.setMinimumWidth(30)
         self._row.insertWidget(len(self.tabs), tab)
         self.tabs[name] = tab
         if view.controls is not None:
@@ -79,7 +107,11 @@ class ViewBar(QWidget):
             self.tabs[name].setVisible(is_available or not view.is_optional)
             self.tabs[name].setChecked(view is current)
             if view.controls is not None:
-                view.controls.setVisible(view is current)
+                is_kept = not self._is_presenting or view.controls.findChild(QSlider) is not None
+                view.controls.setVisible(view is current and is_kept)
+        self._zooms.setVisible(current is not None and current.shows_psf and not self._is_presenting)
+        self.core.setChecked(self._canvas.shows_core)
+        self.whole.setChecked(not self._canvas.shows_core)
         self.caption.setText(current.caption() if current is not None and current.is_available() else "")
         self.stretch.value = self._canvas.state.stretch
 

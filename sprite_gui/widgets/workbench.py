@@ -34,6 +34,7 @@ from sprite_gui.session.state import Status
 from sprite_gui.widgets.copying import Copier
 from sprite_gui.widgets.estimates_table import EstimatesTable
 from sprite_gui.widgets.plot_dock import PlotDock
+from sprite_gui.widgets.presentation import Presentation
 from sprite_gui.widgets.run_step import RunStep
 from sprite_gui.widgets.save_step import SaveStep
 from sprite_gui.widgets.settings_form import SettingsForm
@@ -118,6 +119,13 @@ class Workbench(QWidget):
             actions = self.source_step.choose_files, lambda: sample(), lambda: self.open_tool(TOUR)
             self.start_screen = StartScreen(self.canvas, surface, *actions)
             self._drops.watch(self.start_screen)
+            self.canvas.read_out.connect(self.docks.readout.setText)
+            self.presentation = Presentation(self.canvas, self.docks, self.view_bar)
+            self.view_bar.layers_button.clicked.connect(self.docks.layer_docks.set_shown)
+            self.docks.layer_docks.layers.toggleViewAction().toggled.connect(self.view_bar.layers_button.setChecked)
+            for guard in main.findChildren(QuitGuard):
+                main.removeEventFilter(guard)
+                guard.deleteLater()
             main.installEventFilter(self)
             self._drops.watch(main)
             for widget in main.centralWidget().findChildren(QWidget):
@@ -201,6 +209,8 @@ class Workbench(QWidget):
         self._is_closed = True
         self._queue_timer.stop()
         self.state.live = False
+        if self.start_screen is not None:
+            self.presentation.release()
         self.canvas.close()
         self.controller.cancel_all()
         self.viewer.layers.events.inserted.disconnect(self._on_layer)
