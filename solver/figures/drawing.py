@@ -45,10 +45,19 @@ def draw_psf(axes: Axes, psf: Array, upsampling: int, reach: float, title: str, 
 def draw_map(
     axes: Axes, image: Array, upsampling: int, reach: float, title: str, *, signed: bool, limit: float | None = None
 ) -> None:
-    """A map of errors on a linear scale, centred on zero if they are signed."""
+    """A map of errors. Signed ones get an asinh stretch about zero, and others a linear one."""
     limit = limit or float(np.abs(np.nan_to_num(central_part(image, reach * upsampling))).max()) or 1.0
-    norm, colours = Normalize(-limit if signed else 0, limit), "RdBu_r" if signed else "viridis"
-    _draw_image(axes, image, upsampling, reach, title, MaxNLocator(4), norm=norm, cmap=colours)
+    if signed:
+        ticks = limit * np.array([-1, -0.1, 0, 0.1, 1])
+        norm = AsinhNorm(linear_width=limit / 30, vmin=-limit, vmax=limit)
+        _draw_image(axes, image, upsampling, reach, title, ticks, norm=norm, cmap="RdBu_r")
+    else:
+        _draw_image(axes, image, upsampling, reach, title, MaxNLocator(4), norm=Normalize(0, limit), cmap="viridis")
+
+
+def draw_pixel(axes: Axes, image: Array, limit: float, title: str) -> None:
+    """A signed map over one pixel."""
+    _draw_image(axes, image, len(image), 1, title, MaxNLocator(4), norm=Normalize(-limit, limit), cmap="RdBu_r")
 
 
 def central_part(image: Array, reach: float) -> Array:

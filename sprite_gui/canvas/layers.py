@@ -8,7 +8,7 @@ from napari.layers import Image, Layer, Points, Vectors
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
 from solver.base.arrays import Array
-from sprite_gui.kit.colours import Shading
+from sprite_gui.kit.colours import ErrorShading, Shading
 from sprite_gui.session.state import State
 
 # Metadata: which view's layer this is, the result that it shows, whether it has a colour bar, and its pane's title.
@@ -57,7 +57,7 @@ class LayerSet:
         data: Array,
         *,
         limits: tuple[float, float],
-        colormap: Colormap | Shading,
+        colormap: Colormap | Shading | ErrorShading,
         title: str | None = None,
         heading: str = "",
         is_seen: bool = True,
@@ -71,6 +71,8 @@ class LayerSet:
         gamma = 1.0
         if isinstance(colormap, Shading):
             limits, colormap, gamma = colormap.under(self._state.stretch, limits)
+        elif isinstance(colormap, ErrorShading):
+            limits, colormap, gamma = colormap.under(self._state.stretch, limits, data[-1] if data.ndim > 2 else data)
         layer = self.get(key)
         if layer is None:
             layer = Image(data, rgb=False, contrast_limits=limits, colormap=colormap, gamma=gamma, **properties)

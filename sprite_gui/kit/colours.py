@@ -18,6 +18,8 @@ STRETCHES = ("linear", "log", "asinh", "zscale")
 GAMMA = 0.5
 # As in DS9.
 LOG_SOFTENING = 0.001
+# A signed map cannot go through that power, so its linear part must span several of those thousandths.
+ERROR_SOFTENING = 0.01
 SOFTENINGS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 
 # These read on both themes' backgrounds.
@@ -53,17 +55,35 @@ class Shading(NamedTuple):
 
     def under(self, stretch: str, limits: tuple[float, float]) -> tuple[tuple[float, float], Colormap, float]:
         """The limits, colour map and gamma that give this stretch."""
-        if stretch == "zscale" and np.isfinite(self.sample).any():
-            from astropy.visualization import ZScaleInterval  # slow to load
-
-            low, high = map(float, ZScaleInterval().get_limits(self.sample))
+        if stretch == "zscale":
+            low, high = _zscale(self.sample)
             limits = (low, high) if high > low else limits
         if stretch in ("linear", "zscale"):
             return limits, _linear(self.base), 1.0
-        # One of a few softenings, so that napari's list of colour maps stays short.
-        wanted = math.log(max(self.softening, SOFTENINGS[0]))
-        softening = min(SOFTENINGS, key=lambda option: abs(math.log(option) - wanted))
-        return limits, _stretched(self.base, stretch, LOG_SOFTENING if stretch == "log" else softening), GAMMA
+        softening = LOG_SOFTENING if stretch == "log" else _nearest_softening(self.softening)
+        return limits, _stretched(self.base, stretch, softening), GAMMA
+
+
+def _zscale(values: Array) -> tuple[float, float]:
+    from astropy.visualization import ZScaleInterval  # slow to load
+
+    low, high = ZScaleInterval().get_limits(values) if np.isfinite(values).any() else (0, 0)
+    return float(low), float(high)
+
+
+def _nearest_softening(softening: float) -> float:
+    """One of a few, so that napari's list of colour maps stays short."""
+    wanted = math.log(max(softening, SOFTENINGS[0]))
+    return min(SOFTENINGS, key=lambda option: abs(math.log(option) - wanted))
+
+
+def _values_at(shades: Array, stretch: str, softening: float) -> Array:
+    """The values that get these shades. Both run from 0 to 1."""
+    if stretch not in ("log", "asinh"):
+        return shades
+    forward, back = (np.log1p, np.expm1) if stretch == "log" else (np.arcsinh, np.sinh)
+    values = back(shades * forward(1 / softening))
+    return np.asarray(values / values.max())
 
 
 @cache
@@ -74,11 +94,9 @@ def _linear(base: str) -> Colormap:
 @cache
 def _stretched(base: str, stretch: str, softening: float) -> Colormap:
     shades = np.linspace(0, 1, 48)
-    forward, back = (np.log1p, np.expm1) if stretch == "log" else (np.arcsinh, np.sinh)
-    controls = back(shades * forward(1 / softening))
     return Colormap(
         ensure_colormap(base).map(shades),
-        controls=(controls / controls[-1]) ** GAMMA,
+        controls=_values_at(shades, stretch, softening) ** GAMMA,
         name=f"{base} {stretch} {softening:g}",
         nan_color=TRANSPARENT,
     )
@@ -88,16 +106,43 @@ def is_dark(theme: str) -> bool:
     return sum(get_theme(theme).canvas.as_rgb_tuple()[:3]) < 3 * 128
 
 
+class ErrorShading(NamedTuple):
+    """How to colour errors: blue below zero and red above, stretched alike, with zero in the colour of the canvas."""
+
+    dark: bool
+    signed: bool
+
+    def under(
+        self, stretch: str, limits: tuple[float, float], errors: Array
+    ) -> tuple[tuple[float, float], Colormap, float]:
+        """The limits, colour map and gamma that give these errors this stretch."""
+        if stretch == "zscale" and (limit := max(map(abs, _zscale(errors)))) > 0:
+            limits = (-limit * self.signed, limit)
+        # asinh is linear over the bulk of the errors, so that noise stays faint and what stands above it shows.
+        bulk = finite_percentile(np.abs(errors), 90) / limits[1] if stretch == "asinh" else 0.0
+        return limits, _error_colours(self, stretch, _nearest_softening(max(bulk, ERROR_SOFTENING))), 1.0
+
+
+def error_colormap(*, dark: bool, signed: bool = True) -> ErrorShading:
+    return ErrorShading(dark, signed)
+
+
 @cache
-def error_colormap(*, dark: bool, signed: bool = True) -> Colormap:
-    """Blue below zero and red above, with zero in the colour of the canvas."""
-    shades = (
+def _error_colours(shading: ErrorShading, stretch: str, softening: float) -> Colormap:
+    colours = Colormap(
         ["#bfe6ff", "#2f7fd0", "#111318", "#d9532c", "#ffe0b0"]
-        if dark
+        if shading.dark
         else ["#14457f", "#5a9fd0", "#f3f3f3", "#e5775c", "#8c0d25"]
     )
-    name = f"{'signed' if signed else 'absolute'}, {'dark' if dark else 'light'}"
-    return Colormap(shades if signed else shades[2:], name=name, nan_color=TRANSPARENT)
+    shades = np.linspace(-1 if shading.signed else 0, 1, 49)
+    values = np.sign(shades) * _values_at(np.abs(shades), stretch, softening)
+    kind = f"{stretch} {softening:g}" if stretch in ("log", "asinh") else "linear"
+    return Colormap(
+        colours.map((shades + 1) / 2),
+        controls=(values - values[0]) / (1 - values[0]),
+        name=f"{'signed' if shading.signed else 'absolute'} {kind}, {'dark' if shading.dark else 'light'}",
+        nan_color=TRANSPARENT,
+    )
 
 
 @cache

@@ -57,8 +57,8 @@ class StarDetail(QWidget):
 
     def _coloured(self, title: str, values: Array, data: Array) -> QImage:
         if title == RESIDUAL:
-            low, high, gamma = -SIGMAS_SHOWN, SIGMAS_SHOWN, 1.0
-            colormap = colours.error_colormap(dark=colours.is_dark(self._viewer.theme))
+            errors, stretch = colours.error_colormap(dark=colours.is_dark(self._viewer.theme)), self._state.stretch
+            (low, high), colormap, gamma = errors.under(stretch, (-SIGMAS_SHOWN, SIGMAS_SHOWN), values)
         else:
             limits, shading = colours.sky_stretch(data, colours.finite_percentile(data, 100))
             (low, high), colormap, gamma = shading.under(self._state.stretch, limits)

@@ -40,9 +40,9 @@ class TrustView(View):
             self.layers.image(name, image, limits=(0.0, colours.round_up(image.max())), colormap=colormap, **placement)
         if spread is not None and solution.result is result and solution.truth is not None:
             ratio = np.divide(result.psf - solution.truth, spread.psf, np.zeros_like(spread.psf), where=spread.psf > 0)
-            colormap = colours.error_colormap(dark=colours.is_dark(self.viewer.theme))
+            signed = colours.error_colormap(dark=colours.is_dark(self.viewer.theme))
             limits = (-SIGMAS_SHOWN, SIGMAS_SHOWN)
-            self.layers.image("True error / sigma", ratio, limits=limits, colormap=colormap, **placement)
+            self.layers.image("True error / sigma", ratio, limits=limits, colormap=signed, **placement)
         return whole_psf(result.psf, result.settings.upsampling)
 
     def caption(self) -> str:
