@@ -4,8 +4,10 @@ import math
 
 from solver.checks.uncertainty import Spread
 from sprite_gui.session.solving import Solution
+from sprite_gui.session.state import State
 
 UNKNOWN = "n/a"
+OUTDATED = "The stamps or settings have changed since this result. Press Run to update it, or tick Live."
 SIGMA, TIMES = "\N{GREEK SMALL LETTER SIGMA}", "\N{MULTIPLICATION SIGN}"
 
 
@@ -49,3 +51,12 @@ def measures(solution: Solution, spread: Spread | None = None) -> dict[str, list
     if solution.truth_error is not None:
         values["true error"] = [fixed(solution.truth_error, ".2%")]
     return values
+
+
+def verdict(state: State) -> tuple[str, str]:
+    """One line on the result, and whether it is "none", "warned" or "passed"."""
+    if state.result is None:
+        return "No PSF yet.", "none"
+    if count := len(state.result.warnings):
+        return f"⚠ This PSF has {'a warning' if count == 1 else f'{count} warnings'}.", "warned"
+    return "✓ This PSF passed every check.", "passed"

@@ -17,31 +17,31 @@ from sprite_gui.session import edits
 from sprite_gui.session.controller import Controller
 
 Role = Qt.ItemDataRole
+SAMPLED_TEXTS = 32
 AFTER_A_RUN = " It appears after a run."
 
 
 class Column(NamedTuple):
-    width: int
     text: Callable[[Any], str]
     tooltip: str
 
 
 def _decimals(value: float, places: int) -> str:
-    return "" if np.isnan(value) else f"{value:.{places}f}" if abs(value) < 1000 else number(value)
+    return "" if np.isnan(value) else f"{value:.{places}f}" if abs(value) < 100 else number(value)
 
 
 TWO, THREE = partial(_decimals, places=2), partial(_decimals, places=3)
 COLUMNS = {
-    "Use": Column(56, str, "Untick to leave a stamp out. Tick to use one that was rejected."),
-    "χ²": Column(46, TWO, "The mean squared residual in units of the noise; near 1 for a good fit." + AFTER_A_RUN),
-    "FWHM": Column(54, TWO, "The star's own width, in pixels." + AFTER_A_RUN),
-    "e": Column(46, THREE, "The size of the star's own ellipticity." + AFTER_A_RUN),
-    "S/N": Column(48, number, "The flux over the error that the background's noise gives it."),
-    "Reason": Column(130, str, "Why the stamp is left out."),
-    "Flux": Column(58, number, "In the data's unit: in an aperture at first, and of the fitted PSF after a run."),
-    "Noise": Column(54, number, "The background's standard deviation, in the data's unit."),
-    "x": Column(48, TWO, "The centroid's column within its stamp, from 0."),
-    "y": Column(48, TWO, "The centroid's row within its stamp, from 0."),
+    "Use": Column(str, "Untick to leave a stamp out. Tick to use one that was rejected."),
+    "x": Column(TWO, "The centroid's column within its stamp, from 0."),
+    "y": Column(TWO, "The centroid's row within its stamp, from 0."),
+    "Noise": Column(number, "The background's standard deviation, in the data's unit."),
+    "S/N": Column(number, "The flux over the error that the background's noise gives it."),
+    "χ²": Column(TWO, "The mean squared residual in units of the noise; near 1 for a good fit." + AFTER_A_RUN),
+    "Flux": Column(number, "In the data's unit: in an aperture at first, and of the fitted PSF after a run."),
+    "FWHM": Column(TWO, "The star's own width, in pixels." + AFTER_A_RUN),
+    "e": Column(THREE, "The size of the star's own ellipticity." + AFTER_A_RUN),
+    "Reason": Column(str, "Why the stamp is left out."),
 }
 NAMES = list(COLUMNS)
 
@@ -71,6 +71,13 @@ class EstimatesModel(QAbstractTableModel):
         reasons = self._values["Reason"]
         keys = (reasons, reasons == "") if name == "Reason" else (-self._values[name], reasons != "")
         return tuple(np.lexsort(keys).tolist())
+
+    def sample_texts(self, name: str) -> set[str]:
+        """Enough of a column's texts to tell its width: the extremes, and an even spread between them."""
+        values = np.unique(self._values.get(name, ()))
+        places = np.linspace(0, len(values) - 1, min(len(values), SAMPLED_TEXTS)).astype(int)
+        # NaN sorts last, so the largest number is the one before.
+        return {COLUMNS[name].text(value) for value in (*values[places], *values[-2:])}
 
     def rowCount(self, parent: QModelIndex | None = None) -> int:
         return len(self._order)

@@ -10,9 +10,10 @@ from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QVBoxLayo
 from sprite_gui.kit.controls import Note, compact_table, heading, row
 from sprite_gui.kit.forms import form, push_button
 from sprite_gui.session.controller import Controller
-from sprite_gui.widgets.estimates_model import COLUMNS, NAMES, EstimatesModel
+from sprite_gui.widgets.estimates_model import NAMES, EstimatesModel
 
 REASONS_LISTED = 2
+CELL_MARGIN, TICK_WIDTH = 12, 22
 
 
 class EstimatesTable(QWidget):
@@ -39,8 +40,6 @@ class EstimatesTable(QWidget):
         self.header.setMinimumSectionSize(30)
         self.header.setSectionsClickable(True)
         self.header.setSortIndicatorShown(True)
-        for section, column in enumerate(COLUMNS.values()):
-            self.header.resizeSection(section, column.width)
         self.note = Note(lines=1)
         self.note.setWordWrap(False)
         title = heading("2  Estimates")
@@ -56,7 +55,20 @@ class EstimatesTable(QWidget):
         self._state.events.result.connect(self._sort)
         for name in ("selected", "estimates", "order", "undos", "redos"):
             self._state.events[name].connect(self._follow)
+        self.model.modelReset.connect(self._fit_columns)
+        self.model.dataChanged.connect(self._fit_columns)
+        self._fit_columns()
         self._follow()
+
+    def _fit_columns(self) -> None:
+        """Qt's own fitting would ask the model for thousands of cells."""
+        self.table.ensurePolished()
+        metrics = self.table.fontMetrics()
+        for section, name in enumerate(NAMES):
+            texts = self.model.sample_texts(name)
+            self.header.setSectionHidden(section, name == "Reason" and not any(texts))
+            cells = max(map(metrics.horizontalAdvance, texts), default=0) + TICK_WIDTH * (name == "Use")
+            self.header.resizeSection(section, max(cells, metrics.horizontalAdvance(name) + 4) + CELL_MARGIN)
 
     def _on_row(self, selected: Any) -> None:
         if not self._is_following:

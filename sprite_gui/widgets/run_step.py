@@ -1,29 +1,24 @@
 """Run and Stop, the progress bar, the verdict, and what the window has to say."""
 
+from typing import Any
+
 from magicgui.widgets import CheckBox
-from qtpy.QtWidgets import QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QHBoxLayout, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from solver.base.warning import WarningText
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.kit.colours import GREEN, GREY, ORANGE, RED
-from sprite_gui.kit.controls import Note, column, scrolling, thin_progress_bar
+from sprite_gui.kit.controls import LINE_HEIGHT, Note, column, row, scrolling, thin_progress_bar
 from sprite_gui.kit.forms import form, push_button
+from sprite_gui.kit.text import OUTDATED, verdict
 from sprite_gui.session.controller import Controller
-from sprite_gui.session.state import State
 from sprite_gui.widgets.advice import Advice, advice_for
 
 PROGRESS_STEPS = 100
 MESSAGES_HEIGHT = 96
-OUTDATED = "The stamps or settings have changed since this result. Press Run to update it, or tick Live."
-
-
-def verdict(state: State) -> tuple[str, str]:
-    """One line on the result, and its colour."""
-    if state.result is None:
-        return "No PSF yet.", GREY
-    if count := len(state.result.warnings):
-        return f"⚠ Read {'the warning' if count == 1 else f'the {count} warnings'} on this PSF.", ORANGE
-    return "✓ This PSF passed every check.", GREEN
+# The messages get a third of the window's height beyond this, the least that it is made for.
+WINDOW_HEIGHT = 720
 
 
 class WarningRow(QWidget):
@@ -55,9 +50,45 @@ class WarningRow(QWidget):
             self._advice.follow()
 
 
-class RunStep(QWidget):
-    """Its height is fixed, so that no control moves as messages come and go."""
+class Messages(QScrollArea):
+    """Its height follows the window's and not its text, so that no control moves, until `opener` is pressed."""
 
+    def __init__(self, content: QWidget) -> None:
+        super().__init__()
+        self._content = content
+        scrolling(content, self)
+        self.setMinimumHeight(MESSAGES_HEIGHT)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.opener = QPushButton()
+        self.opener.setToolTip("Give the messages all the room that they need, or give it back.")
+        self.opener.setCheckable(True)
+        self.opener.setFixedHeight(LINE_HEIGHT)
+        self.opener.setStyleSheet("QPushButton { padding: 0 6px; font-size: 12px; }")
+        self.opener.toggled.connect(self.fit)
+        bar: Any = self.verticalScrollBar()
+        self._bar = bar
+        self._bar.rangeChanged.connect(self.fit)
+
+    def fit(self) -> None:
+        is_open = self.opener.isChecked()
+        self.opener.setText("Fold ▾" if is_open else "Read all ▴")
+        self.opener.setVisible(is_open or self._bar.maximum() > 0)
+        self.updateGeometry()
+
+    def sizeHint(self) -> QSize:
+        window: Any = self.window()
+        usual = MESSAGES_HEIGHT + max(0, window.height() - WINDOW_HEIGHT) // 3
+        whole = (
+            self._content.heightForWidth(self.width() - self._bar.sizeHint().width()) if self.opener.isChecked() else 0
+        )
+        return QSize(0, max(usual, whole))
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.updateGeometry()
+
+
+class RunStep(QWidget):
     def __init__(self, controller: Controller, canvas: Canvas) -> None:
         super().__init__()
         self._controller, self._state, self._canvas = controller, controller.state, canvas
@@ -75,16 +106,26 @@ class RunStep(QWidget):
         self._messages = column(self.message)
         self._messages.setStyleSheet("QLabel { font-size: 12px; }")
         self._messages.layout().addStretch(1)  # type: ignore[union-attr]
-        area = scrolling(self._messages)
-        area.setFixedHeight(MESSAGES_HEIGHT)
+        self.area = Messages(self._messages)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
-        for widget in (self.form.native, self.progress, self.verdict, area):
+        for widget in (
+            self.form.native,
+            self.progress,
+            row(self.verdict, self.area.opener, wide=self.verdict),
+            self.area,
+        ):
             layout.addWidget(widget)
         for name in ("stamps", "settings", "result", "solving", "status", "live"):
             self._state.events[name].connect(self._follow)
         self._follow()
+        self.area.fit()
+
+    def moveEvent(self, event: Any) -> None:
+        """A window that only grows taller moves this step, and does not resize it."""
+        super().moveEvent(event)
+        self.area.fit()
 
     def _on_live(self, is_on: bool) -> None:
         self._state.live = is_on
@@ -94,6 +135,8 @@ class RunStep(QWidget):
         self.run_button.enabled = state.stamps is not None and not state.solving
         self.stop_button.enabled = state.solving
         self.live.value = state.live
+        if status.kind == "busy":
+            self.area.opener.setChecked(False)
         is_unknown = status.kind == "busy" and status.progress is None
         # Otherwise each new value repaints the whole window on the spot.
         self.progress.setUpdatesEnabled(False)
@@ -104,7 +147,8 @@ class RunStep(QWidget):
         is_stale = state.is_outdated and not state.solving and not (state.live and status.kind in ("info", "news"))
         lines = [status.text] if not is_stale or status.kind != "info" else []
         self.message.say("\n".join([*lines, OUTDATED] if is_stale else lines))
-        text, colour = verdict(state)
+        text, mood = verdict(state)
+        colour = {"none": GREY, "warned": ORANGE, "passed": GREEN}[mood]
         if text != self.verdict.text():
             self.verdict.say(text)
             self.verdict.setStyleSheet(f"QLabel {{ color: {colour}; font-weight: bold; }}")
