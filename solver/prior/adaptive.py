@@ -22,7 +22,9 @@ from solver.stars.stars import Stars
 from solver.stars.vetting import odd_sizes
 
 # A PSF that has more detail than the lattice holds is fitted again on a finer one.
-MOST_LATTICES, FINER, FINEST_SPACING, EDGE_POWER = 3, 0.65, 0.25, 1e-3
+MOST_LATTICES, FINER, EDGE_POWER = 3, 0.65, 1e-3
+# In pixels. It holds the cut-off of optics whose lambda / D is half a pixel.
+FINEST_SPACING = 0.22
 # A residual that the stars share is worth another lattice from this size on, as a fraction of the PSF.
 TOLERATED_MISFIT = 0.01
 # The prior is learnt from the best stars, as many as have this many pixels.
@@ -48,21 +50,23 @@ def adaptive_fit(stamps: Stamps, initial: Estimates, fwhm: float, settings: Sett
             # The first estimate comes from differences of neighbours, which miss correlated noise.
             initial = replace(initial, noise=initial.noise * level, sigma=initial.sigma * level)
             reference = Stars.of(stamps, initial, most)
-    detail, lattices = finest_detail(reference), MOST_LATTICES
+    detail = finest_detail(reference)
     estimates, spacing, attempts = initial, lattice_spacing(fwhm, detail), []
-    if len(reference) > 2 and one_phase(reference.centres) and detail > 0.3:
+    if is_one_phase := len(reference) > 2 and one_phase(reference.centres) and detail > 0.3:
         # Stars of one phase show nothing past the frequencies that each holds, and a finer lattice would use the
-        # room to tell them apart by their tiny shifts.
-        spacing, lattices = max(spacing, 0.45 / detail), 1
-    for remaining in reversed(range(lattices)):
+        # room to tell them apart by their tiny shifts. It is tried only if this one leaves a shared residual.
+        spacing = max(spacing, 0.45 / detail)
+    for remaining in reversed(range(MOST_LATTICES)):
         lattice = Lattice(stamps.data.shape[1:], spacing)
         rough = _core_stars(reference, fwhm, lattice.spacing, settings)
         chosen = replace(rough, centres=estimates.centres[rough.indices], fluxes=estimates.fluxes[rough.indices])
         core = yield from fit_cores(chosen, lattice, fwhm, settings, photon, rough)
         estimates = estimates.updated(chosen.indices, centres=core.centres, fluxes=core.fluxes)
-        spacing *= FINER
-        is_last = not remaining or spacing < FINEST_SPACING
-        if not is_last and _outruns_lattice(core, lattice):
+        is_last = not remaining or spacing <= FINEST_SPACING
+        # A lattice just short of the finest would cost as much, and might still cut the PSF's detail off.
+        spacing = spacing * FINER if spacing * FINER**2 > FINEST_SPACING else FINEST_SPACING
+        if not (is_last or is_one_phase) and _outruns_lattice(core, lattice):
+            _log.info("A lattice of %.2f pixels is too coarse for the PSF's detail.", lattice.spacing)
             continue
         refiner = Refiner(stamps, initial, settings, core.noise, fwhm, CORE_RADIUS * lattice.spacing)
         alternation = Alternation(refiner, core, lattice, estimates, noise_area)

@@ -3,12 +3,12 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.special import j0
 
 from solver.base.arrays import Array
 from solver.operators.kernels import radial_matrices
-from solver.prior.prior import CORE_NODE_RADIUS, ENVELOPE, FILTER, HIGHEST, Lattice, Prior
+from solver.prior.prior import CORE_NODE_RADIUS, ENVELOPE, FILTER, HIGHEST, PIXEL, Lattice, Prior
 
 TABLE_STEP = 0.0125
 TABLE_RADII = np.arange(0, 2 * CORE_NODE_RADIUS + 5, TABLE_STEP)
@@ -35,18 +35,26 @@ def spd_inverse(matrix: Array) -> Array:
     return np.asarray(inverse)
 
 
+def _information_root(design: Array) -> Array:
+    """The lower triangular L with L L^T = design^T design + I."""
+    identity = np.eye(design.shape[1])
+    root, failed = lapack.dpotrf((design.T @ design + identity).T, lower=1)
+    # Where the stars are so bright that rounding loses the identity, the slower way needs no squares.
+    return np.asarray(np.linalg.qr(np.vstack([design, identity]), mode="r")).T if failed else np.asarray(root)
+
+
 class CoreKernel:
     """The filter's response at some points to each of the core's nodes, and its derivatives."""
 
     def __init__(self, lattice: Lattice, point_count: int, binned: int = 1) -> None:
-        self._lattice, self._nodes = lattice, lattice.nodes[lattice.core_nodes]
+        self.lattice, self._nodes = lattice, lattice.nodes[lattice.core_nodes]
         self._matrices = np.empty((5, point_count, len(self._nodes)))
         self.response, self.by_filter = self._matrices[0], self._matrices[1:4]
         bin_variance = (binned**2 - 1) / 12 / lattice.spacing**2
         self._blur = np.exp(-2 * np.pi**2 * bin_variance * FREQUENCIES**2)
 
     def update(self, prior: Prior, points: Array) -> None:
-        self._points = points
+        self._points, self.lattice = points, self.lattice.with_pixel(prior)
         slopes = [
             (prior.nudged(i, NUDGE).transfer(FREQUENCIES) - prior.nudged(i, -NUDGE).transfer(FREQUENCIES)) / (2 * NUDGE)
             for i in FILTER
@@ -59,7 +67,7 @@ class CoreKernel:
 
     def design(self) -> Array:
         """(points, core coefficients + 1) response to each; the last column is a constant."""
-        return np.column_stack([self.response, self.response @ self._lattice.core_patterns, np.ones(len(self._points))])
+        return np.column_stack([self.response, self.response @ self.lattice.core_patterns, np.ones(len(self._points))])
 
     def gradient(self, node_fluxes: Array) -> Array:
         """(points, 2) gradient of the PSF, for each lattice spacing."""
@@ -73,37 +81,46 @@ class CorePosterior:
     `gains` takes the PSF at each pixel to whitened data. The last coefficient is a constant pedestal.
     """
 
-    def __init__(self, lattice: Lattice, kernel: CoreKernel, prior: Prior, gains: Array, whitened: Array) -> None:
+    def __init__(self, kernel: CoreKernel, prior: Prior, gains: Array, whitened: Array) -> None:
+        lattice = kernel.lattice
         self._lattice, self._kernel, self._prior, self._gains = lattice, kernel, prior, gains
         self._sigmas = np.exp(lattice.core_log_sigmas(prior))
         self.design = design = kernel.design()
         design *= np.append(self._sigmas, PEDESTAL_SIGMA)
         design *= gains[:, None]
-        covariance = design @ design.T
-        covariance[np.diag_indices_from(covariance)] += 1
-        self._precision = spd_inverse(covariance)
-        self.residuals = self._precision @ whitened
-        # One round of refinement recovers the digits that bright stars cost.
-        self.residuals += self._precision @ (whitened - covariance @ self.residuals)
-        self.coefficients = design.T @ self.residuals
+        # By Woodbury's identity C^-1 = I - B B^T, so the cost grows only in proportion to the pixels.
+        self._root = _information_root(design)
+        self._basis = blas.dtrsm(1.0, self._root, design.T, lower=1).T
+        self.coefficients, self.residuals = np.zeros(design.shape[1]), whitened
+        # A second round recovers the digits that bright stars cost.
+        for _ in range(2):
+            self.coefficients += lapack.dpotrs(self._root, design.T @ self.residuals - self.coefficients, lower=1)[0]
+            self.residuals = whitened - design @ self.coefficients
         self.node_fluxes = lattice.core_fluxes(self._sigmas * self.coefficients[:-1])
         self.psf = kernel.response @ self.node_fluxes + PEDESTAL_SIGMA * self.coefficients[-1]
-        self.leverage = np.clip(1 - np.diag(self._precision), 0, 1 - 1e-6)
+        self.leverage = np.clip(np.einsum("ij,ij->i", self._basis, self._basis), 0, 1 - 1e-6)
 
     def marginal_products(self, columns: Array) -> Array:
         """columns^T C^-1 columns, where C is the data's covariance with the PSF marginalised out."""
-        return np.asarray(columns.T @ (self._precision @ columns))
+        explained = self._basis.T @ columns
+        return np.asarray(columns.T @ columns - explained.T @ explained)
 
     def prior_scores(self) -> tuple[Array, Array]:
         """The log-likelihood's gradient in the hyperparameters, and dC C^-1 y for each, which gives the curvature."""
         lattice, prior, values, design = self._lattice, self._prior, self.coefficients[:-1], self.design[:, :-1]
-        influence = self._precision @ design
+        influence = blas.dtrsm(1.0, self._root, self._basis.T, lower=1, trans_a=1).T[:, :-1]
         by_envelope = np.array([lattice.core_log_sigmas(prior.nudged(i, 1e-4)) for i in ENVELOPE])
         by_envelope = (by_envelope - np.log(self._sigmas)) / 1e-4
         scores = list(by_envelope @ (values**2 - np.einsum("ij,ij->j", influence, design)))
         directions = list(2 * (by_envelope * values) @ design.T)
         influence *= self._sigmas
         node_influence = lattice.core_fluxes(influence)
+        modes = slice(len(lattice.core_nodes), None)
+        wider = lattice.with_pixel(prior.nudged(PIXEL, NUDGE)).core_patterns
+        by_pixel = self._gains[:, None] * (self._kernel.response @ (wider - lattice.core_patterns)) / NUDGE
+        change = by_pixel @ (self._sigmas * values)[modes]
+        scores.append(self.residuals @ change - np.sum(influence[:, modes] * by_pixel))
+        directions.append(2 * change)
         for derivative in self._kernel.by_filter:
             change = self._gains * (derivative @ self.node_fluxes)
             scores.append(self.residuals @ change - self._gains @ np.einsum("ij,ij->i", node_influence, derivative))

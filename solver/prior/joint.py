@@ -75,7 +75,7 @@ def fit_cores(
         root_weights = pixels.binned / np.sqrt(variance * distrust)
         gains = root_weights * fluxes[pixels.star] / spacing**2
         kernel.update(prior, (pixels.places - centres[pixels.star]) / spacing)
-        fit = CorePosterior(lattice, kernel, prior, gains, root_weights * pixels.light)
+        fit = CorePosterior(kernel, prior, gains, root_weights * pixels.light)
         fitted = (prior, noise, centres, fluxes)
         yield None
 

@@ -40,8 +40,8 @@ class Preconditioner:
         nodes, modes = np.split(residual, [self._lattice.count])
         local = (self._inverses @ nodes[self._patches, None]).ravel() * (PATCH_STRIDE / PATCH_SIDE) ** 2
         descent = nodes * self._diagonal + np.bincount(self._patches.ravel(), local, len(nodes))
-        traded = self._traded @ (modes + self._mode_sigmas * self._lattice.modes.adjoint(self._trade * nodes))
-        descent += self._trade * self._lattice.modes.forward(self._mode_sigmas * traded)
+        traded = self._traded @ (modes + self._mode_sigmas * self._lattice.to_modes(self._trade * nodes))
+        descent += self._trade * self._lattice.from_modes(self._mode_sigmas * traded)
         return np.concatenate([descent, self._whole @ modes + traded])
 
 
@@ -78,6 +78,7 @@ def _mode_information(synthesis: Synthesis, factors: Array, weights: Array, dire
     """The curvature among the modes times `factors`: by `weights` after the filter, and `direct_weights` before it."""
     lattice = synthesis.lattice
     box, near, far, far_modes, far_area = lattice.mode_samples
+    near = lattice.over_pixel(near)
     transfer = synthesis.prior.transfer(lattice.frequencies(box.shape)).astype(np.float32)
     filtered = fft.irfft2(fft.rfft2(near * factors[box].astype(np.float32)) * transfer, box.shape)
     # Far out the modes are broad, and pass the filter nearly unchanged.

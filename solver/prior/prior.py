@@ -2,17 +2,20 @@
 
 The PSF is a filter applied to a lattice of fluxes. Those are a sum of smooth modes and an independent random value at
 each node, and both fade with radius as power laws. The filter (1 - k / cutoff) ** steepness has the shape of an optical
-transfer function. Lengths are in lattice spacings, so nothing here depends on the PSF's width in pixels.
+transfer function. Lengths are in lattice spacings, so only the pixel's own square depends on the PSF's width.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
+from scipy.ndimage import correlate1d
 
 from solver.base.arrays import Array
+from solver.operators.sampling import lanczos
 from solver.prior.modes import HALO, ORDERS, Modes
 
 NODES_PER_FWHM = 4.6
@@ -20,6 +23,9 @@ NODES_PER_FWHM = 4.6
 NODES_PER_CYCLE = 3.4
 # In pixels. It holds the optical cut-off of a star one pixel wide.
 UNDERSAMPLED_SPACING = 0.42
+# In pixels. A coarser lattice ends before the lobe of the pixel's response, and the round filter does for the rest.
+SQUARE_PIXEL_SPACING = 0.35
+PIXEL_KERNEL_RADIUS = 4
 PIVOT_RADIUS = 4.0
 SAMPLED_BOX = 48
 CORE_RADIUS = 10.0
@@ -49,6 +55,9 @@ PARAMETERS = {
     "fading_radius": Parameter(3.0, 0.7, 12.0, 0.7, 0.5),
     "random_fading": Parameter(1.6, 0.9, 4.0, 0.4, 0.3),
     "ring_fading": Parameter(1.6, 0.9, 4.0, 0.4, 0.3),
+    # The side of the square over which the modes are averaged, in pixels. A response that fades to the pixel's edge
+    # acts as a smaller square, and point samples as none.
+    "pixel_width": Parameter(1.0, 0.1, 1.0, 0.3, 0.25),
     # The filter: its cut-off in cycles a spacing, its power, and the fall of its exponential by the highest cut-off.
     "cutoff": Parameter(0.4, 0.12, 0.5, 0.5, 0.12),
     "steepness": Parameter(1.2, 0.8, 4.0, 0.5, 0.4),
@@ -58,7 +67,8 @@ INDEX = {name: index for index, name in enumerate(PARAMETERS)}
 START, LOWEST, HIGHEST = np.log([each[:3] for each in PARAMETERS.values()]).T
 HYPERPRIOR_SIGMA, LARGEST_STEP = np.array([each[3:] for each in PARAMETERS.values()]).T
 FILTER = [INDEX[name] for name in ("cutoff", "steepness", "decay")]
-ENVELOPE = [index for index in INDEX.values() if index not in FILTER]
+PIXEL = INDEX["pixel_width"]
+ENVELOPE = list(range(PIXEL))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +114,14 @@ def lattice_spacing(fwhm: float, finest_detail: float) -> float:
     return max(UNDERSAMPLED_SPACING, 1 / max(NODES_PER_FWHM / fwhm, NODES_PER_CYCLE * finest_detail))
 
 
+def _averaging_taps(width: float) -> Array:
+    """The weights of nodes in the mean, over `width` spacings, of the curve through them."""
+    places, weights = np.polynomial.legendre.leggauss(12)
+    reach = int(width / 2) + PIXEL_KERNEL_RADIUS
+    offsets = np.arange(-reach, reach + 1) - places[:, None] * width / 2
+    return np.asarray(weights @ lanczos(offsets, PIXEL_KERNEL_RADIUS) / 2)
+
+
 class Lattice:
     """Nodes over a periodic box with the star on the first, and the coefficients: one a node, then one a mode.
 
@@ -133,6 +151,38 @@ class Lattice:
         touching = np.flatnonzero((self.modes.radii <= CORE_NODE_RADIUS + 1) & ~self.modes.lobes)
         self.core_patterns = self.modes.matrix(self.core_nodes)[:, touching]
         self.core = np.concatenate([self.core_nodes, self.count + touching])
+        self._pixel_taps: list[Array] = []
+
+    def with_pixel(self, prior: Prior) -> "Lattice":
+        """A twin whose modes are averaged over the prior's square pixel.
+
+        That gives them its null near one cycle a pixel and the negative lobe beyond, which no round filter has. The
+        nodes' own values are left as they are, so that they can fill the null, as an uneven pixel does.
+        """
+        if self.spacing > SQUARE_PIXEL_SPACING:
+            return self
+        box, near = self.mode_samples[:2]
+        twin = copy(self)
+        widths = prior["pixel_width"] * np.array(self.shape) / self.period
+        twin._pixel_taps = [_averaging_taps(width) for width in widths]
+        in_core = self.radii[box] <= CORE_NODE_RADIUS
+        patterns = twin.over_pixel(near[self.core[len(self.core_nodes) :] - self.count])
+        twin.core_patterns = patterns[:, in_core].T.astype(float)
+        return twin
+
+    def over_pixel(self, boxes: Array) -> Array:
+        """Periodic boxes of nodes, along the last two axes, averaged over the pixel."""
+        for axis, taps in zip((-2, -1), self._pixel_taps, strict=False):
+            boxes = correlate1d(boxes, taps, axis, mode="wrap")
+        return boxes
+
+    def from_modes(self, amplitudes: Array) -> Array:
+        """The flux that the modes give each node."""
+        return self.over_pixel(self.modes.forward(amplitudes).reshape(self.shape)).ravel()
+
+    def to_modes(self, nodes: Array) -> Array:
+        """The adjoint of `from_modes`."""
+        return self.modes.adjoint(self.over_pixel(nodes.reshape(self.shape)).ravel())
 
     def frequencies(self, shape: tuple[int, ...]) -> Array:
         """In cycles a spacing, of the real FFT of a box of nodes."""
@@ -162,7 +212,7 @@ class Lattice:
 
     def node_fluxes(self, values: Array) -> Array:
         """The flux at each node, from the values of all the coefficients."""
-        return np.asarray(values[: self.count] + self.modes.forward(values[self.count :]))
+        return np.asarray(values[: self.count] + self.from_modes(values[self.count :]))
 
     def core_fluxes(self, values: Array) -> Array:
         """The same within the core, along the last axis."""

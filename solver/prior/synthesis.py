@@ -23,7 +23,7 @@ class Synthesis:
     """
 
     def __init__(self, lattice: Lattice, prior: Prior, sigmas: Array | None = None) -> None:
-        self.lattice, self.prior = lattice, prior
+        self.lattice, self.prior = lattice.with_pixel(prior), prior
         self.sigmas = lattice.sigmas(prior) if sigmas is None else sigmas
         self.highest_frequency = prior.cutoff / lattice.spacing
         self.upsampling = int(2 * self.highest_frequency / USABLE_BAND) + 1
@@ -44,7 +44,7 @@ class Synthesis:
 
     def adjoint(self, image: Array) -> Array:
         nodes = self.to_nodes(image)
-        return np.asarray(self.sigmas * np.concatenate([nodes, self.lattice.modes.adjoint(nodes)]))
+        return np.asarray(self.sigmas * np.concatenate([nodes, self.lattice.to_modes(nodes)]))
 
     def render(self, coefficients: Array, upsampling: int) -> Array:
         """The PSF at any upsampling, aliased if that is too coarse."""

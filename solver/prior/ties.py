@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.base.arrays import Array
+from solver.prior.prior import SQUARE_PIXEL_SPACING
 from solver.stars.centroids import aperture_radius
 from solver.stars.pixels import distances
 from solver.stars.stars import Stars
@@ -11,8 +12,9 @@ from solver.stars.stars import Stars
 LEEWAY = 0.3
 # The origin may leave the stars' mean centroid for the peak of a lopsided PSF, but a pull below this is noise.
 ORIGIN_PLAY = 0.02
-# How far aliasing moves a centroid, in pixels.
-CENTROID_BIAS = 0.03
+# How far aliasing moves a centroid, in pixels. Stars that need the finest lattice have more, and all those of one phase
+# have the same, so a tighter tie would bend the PSF to suit it. The looser value was chosen on simulated optics.
+CENTROID_BIAS, SHARP_CENTROID_BIAS = 0.03, 0.1
 # How far an aperture sum may follow the pixel's phase, as a fraction, at two widths of star. Only a narrow star can
 # feel an uneven response within the pixel, which is a few percent in real detectors.
 APERTURE_BIAS = (1.3, 1.8), (0.03, 0.005)
@@ -25,8 +27,8 @@ def _aperture_noise(rough: Stars, fwhm: float) -> Array:
     return np.asarray(np.hypot(np.sqrt(np.pi) * aperture_radius(fwhm) * rough.noise / rough.fluxes, holes))
 
 
-def _centroid_errors(rough: Stars, fwhm: float) -> Array:
-    return np.asarray(np.hypot(CENTROID_BIAS, max(fwhm, 2) * _aperture_noise(rough, fwhm)))
+def _centroid_errors(rough: Stars, fwhm: float, bias: float = CENTROID_BIAS) -> Array:
+    return np.asarray(np.hypot(bias, max(fwhm, 2) * _aperture_noise(rough, fwhm)))
 
 
 def anchored(rough: Stars, centres: Array, fluxes: Array, fwhm: float) -> tuple[Array, Array]:
@@ -48,7 +50,8 @@ def ties(rough: Stars, centres: Array, fluxes: Array, fwhm: float, spacing: floa
     The data alone cannot tell a PSF from one whose stars' centres or fluxes follow the pixel's phase.
     """
     offsets = np.column_stack([(centres - rough.centres) / spacing, np.log(fluxes / rough.fluxes)])
-    centre_errors = _centroid_errors(rough, fwhm) / spacing
+    bias = CENTROID_BIAS if spacing > SQUARE_PIXEL_SPACING else SHARP_CENTROID_BIAS
+    centre_errors = _centroid_errors(rough, fwhm, bias) / spacing
     errors = np.column_stack(
         [centre_errors, centre_errors, np.hypot(np.interp(fwhm, *APERTURE_BIAS), _aperture_noise(rough, fwhm))]
     )

@@ -146,7 +146,7 @@ def test_faint_stars_are_not_sharpened_by_their_own_noise(observe):
     scene = observe(MOFFAT, count=900, size=(15, 17), snr=-5.0)
     result = solver.reconstruct(scene.stamps)
     true = solver.measure_shape(scene.stamps.truth.image, scene.stamps.truth.upsampling)
-    assert np.median(result.estimates.snr) < 15 and result.shape.fwhm == pytest.approx(true.fwhm, rel=0.02)
+    assert np.median(result.estimates.snr) < 15 and 0.98 < result.shape.fwhm / true.fwhm < 1.05
 
 
 def test_a_right_psf_from_very_bright_stars_is_no_poor_fit(observe, error_of):

@@ -69,8 +69,9 @@ def test_given_estimates_are_kept_and_the_rest_are_found(clean, settings):
     np.testing.assert_allclose(result.noise, clean.noise)
 
 
-def test_the_likelihood_gradient_matches_finite_differences_of_scipy(random):
-    lattice, points, gains = Lattice((15, 17), 0.42), random.uniform(-6, 6, (80, 2)), random.uniform(200, 400, 80)
+@pytest.mark.parametrize("spacing", [0.42, 0.22])
+def test_the_likelihood_gradient_matches_finite_differences_of_scipy(random, spacing):
+    lattice, points, gains = Lattice((15, 17), spacing), random.uniform(-6, 6, (80, 2)), random.uniform(200, 400, 80)
     whitened = gains * 0.1 * np.exp(-(points**2).sum(axis=1) / 5) + random.normal(size=80)
     kernel = CoreKernel(lattice, len(points))
 
@@ -81,8 +82,9 @@ def test_the_likelihood_gradient_matches_finite_differences_of_scipy(random):
 
     prior = Prior(START)
     slopes = [
-        (log_likelihood(prior.nudged(i, 0.01)) - log_likelihood(prior.nudged(i, -0.01))) / 0.02 for i in range(11)
+        (log_likelihood(prior.nudged(i, 0.01)) - log_likelihood(prior.nudged(i, -0.01))) / 0.02
+        for i in range(len(START))
     ]
     kernel.update(prior, points)
-    scores, _ = CorePosterior(lattice, kernel, prior, gains, whitened).prior_scores()
+    scores, _ = CorePosterior(kernel, prior, gains, whitened).prior_scores()
     np.testing.assert_allclose(scores, slopes, rtol=0.02, atol=0.02)
