@@ -40,6 +40,10 @@ class PsfModel(Protocol):
     def noise_error(self) -> float:
         """Roughly, the root sum of squares of the error that noise leaves in the PSF, over the PSF's own."""
 
+    @property
+    def upsampling(self) -> int:
+        """The coarsest that holds all its detail."""
+
     def smoothed(self, factor: float, upsampling: int) -> Task["PsfModel"]:
         """The same model with less detail, or with more below 1. It yields the PSF so far at this upsampling."""
 

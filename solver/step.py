@@ -59,6 +59,8 @@ class Step:
         )
         residuals = stamps.data - estimates.other_light()
         residuals[placed] -= sampling.forward(psf) * (estimates.fluxes[placed] * settings.upsampling**2)[:, None, None]
+        if self._start is not None and self._start.unresolved is not None:
+            residuals[placed] -= self._start.unresolved[placed]
         result = Result(
             stamps=stamps,
             settings=settings,

@@ -72,7 +72,7 @@ def _about_the_stamps(result: Fit) -> Iterator[WarningText]:
     if both := sorted(set(result.stamps.exclude) & set(result.stamps.keep)):
         text = f"Both exclude and keep name stamp {both[0]}, so it is left out; take it from one of them."
         yield WarningText(text, "edits")
-    if upsampling == 1 or _fine_share(result.psf, upsampling) < WELL_SAMPLED:
+    if upsampling == 1 or _share_beyond(result.psf, upsampling, 0.4) < WELL_SAMPLED:
         return
     centres = result.centres[result.used]
     if count < upsampling**2:
@@ -96,9 +96,10 @@ def _about_the_stamps(result: Fit) -> Iterator[WarningText]:
         )
 
 
-def _fine_share(psf: Array, upsampling: int) -> float:
+def _share_beyond(psf: Array, upsampling: int, cycles: float) -> float:
+    """Of the root sum of squares, past this many cycles a pixel along either axis."""
     power = np.abs(fft.fft2(psf)) ** 2
-    rows, columns = (np.abs(fft.fftfreq(side, 1 / upsampling)) > 0.4 for side in psf.shape)
+    rows, columns = (np.abs(fft.fftfreq(side, 1 / upsampling)) > cycles for side in psf.shape)
     return float(np.sqrt(power[rows[:, None] | columns].sum() / power.sum()))
 
 
@@ -120,7 +121,11 @@ def _about_the_grid(result: Fit) -> Iterator[WarningText]:
     rows, columns = (np.arange(side) - side // 2 for side in psf.shape)
     down, across = (np.exp(-((axis / (3 * upsampling)) ** 2) / 2) for axis in (rows, columns))
     at_nyquist = max(abs(down * (-1.0) ** rows @ psf @ across), abs(down @ psf @ (across * (-1.0) ** columns)))
-    if at_nyquist > ALIASED_TRANSFER * abs(down @ psf @ across):
+    # At an upsampling of 2 that frequency is a square pixel's null, so the model is asked what lies beyond it.
+    model, beyond = result._model, 0.0
+    if model is not None and model.upsampling > upsampling:
+        beyond = _share_beyond(model.render(model.upsampling), model.upsampling, upsampling / 2)
+    if at_nyquist > ALIASED_TRANSFER * abs(down @ psf @ across) or beyond > BEYOND_THE_GRID:
         yield WarningText(
             f"The PSF is still aliased at an upsampling of {upsampling}, so it cannot be shifted or measured "
             "accurately; raise the upsampling.",

@@ -31,6 +31,10 @@ class AdaptiveFit:
     pedestal_error: float
     jitter: float
 
+    @property
+    def upsampling(self) -> int:
+        return self.posterior.synthesis.upsampling
+
     def render(self, upsampling: int) -> Array:
         psf = self.posterior.synthesis.render(self.coefficients, upsampling)
         # A faint star is centred on its own noise, which sharpens the PSF. This undoes the first-order bias.

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from solver.base.arrays import Array
 from solver.base.tasks import Task
 from solver.data.estimates import Estimates
@@ -10,9 +12,11 @@ from solver.data.stamps import Stamps
 from solver.data.variation import Variation
 from solver.fit import PsfModel
 from solver.operators.dictionaries import make_dictionary
+from solver.operators.sampling import Sampling
 from solver.prior.adaptive import adaptive_fit
 from solver.recover.shift_and_add import denoise, median_stack, shift_and_add
 from solver.stars.data_term import DataTerm
+from solver.stars.registration import KERNEL_RADIUS
 from solver.stars.stars import Stars
 from solver.variation.varying import varying_fit
 
@@ -29,13 +33,15 @@ class FirstGuess:
     spectral_radius: float
     model: PsfModel | None
     variation: Variation | None
+    # For each stamp, the model's light that is too fine for the PSF's grid, if there is any.
+    unresolved: Array | None
     smoothing: float = 1.0
 
 
 def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Settings) -> Task[FirstGuess]:
     """Refine the estimates, if any setting asks for it, and make the first guess."""
     model: PsfModel | None = None
-    variation = None
+    variation = unresolved = None
     if settings.vary_with:
         model, variation = yield from varying_fit(stamps, estimates, fwhm, settings)
         estimates = model.estimates
@@ -46,10 +52,13 @@ def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Setting
     data = DataTerm(stars, settings.upsampling, settings.kernel_radius)
     if model is not None and settings.first_guess == "prior":
         guess = model.render(settings.upsampling)
+        if model.upsampling > settings.upsampling:
+            # Left in the data, this light would make the recovery bend the PSF's samples to imitate it.
+            data = data.less(unresolved := _unresolved(model, guess, settings))
     else:
         guess = _stacked_guess(stars, settings)
     yield guess
-    return FirstGuess(estimates, guess, data, (yield from data.spectral_radius()), model, variation)
+    return FirstGuess(estimates, guess, data, (yield from data.spectral_radius()), model, variation, unresolved)
 
 
 def with_smoothing(guess: FirstGuess, settings: Settings) -> Task[FirstGuess]:
@@ -58,6 +67,14 @@ def with_smoothing(guess: FirstGuess, settings: Settings) -> Task[FirstGuess]:
         return guess
     smoothed = yield from guess.model.smoothed(settings.smoothing, settings.upsampling)
     return replace(guess, image=smoothed.render(settings.upsampling), smoothing=settings.smoothing)
+
+
+def _unresolved(model: PsfModel, guess: Array, settings: Settings) -> Array:
+    centres, shape = np.nan_to_num(model.estimates.centres), model.estimates.flags.shape[1:]
+    fine, coarse = model.upsampling, settings.upsampling
+    light = Sampling(centres, shape, fine, KERNEL_RADIUS).forward(model.render(fine)) * fine**2
+    light -= Sampling(centres, shape, coarse, settings.kernel_radius).forward(guess) * coarse**2
+    return np.asarray(light * np.nan_to_num(model.estimates.fluxes)[:, None, None])
 
 
 def _stacked_guess(stars: Stars, settings: Settings) -> Array:

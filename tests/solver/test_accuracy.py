@@ -82,3 +82,13 @@ def test_real_stars_are_predicted_better_than_by_shift_and_add(shared_data):
         for settings in (solver.Settings(), baseline_settings(2)["Shift-and-add"])
     )
     assert ours < 0.9 * stacked
+
+
+@pytest.mark.parametrize(("pixel_size", "kinds"), [(0.25, ["aliased"]), (0.19, [])])
+def test_too_coarse_a_grid_keeps_true_samples_and_says_when_it_matters(observe, error_of, pixel_size, kinds):
+    # At an upsampling of 2 the grid's Nyquist frequency is the square pixel's null, and the detail lies beyond it.
+    scene = observe(Telescope(pixel_size=pixel_size, pixel_response=True), count=40, size=17, snr=40, photon_noise=True)
+    result = solver.reconstruct(scene.stamps)
+    assert error_of(result, scene) < 0.012
+    assert np.median(result.chi_squared) < 1.3
+    assert [each.kind for each in result.warnings] == kinds
