@@ -9,6 +9,7 @@ from solver.data.reasons import Reason
 from solver.data.settings import Settings
 from solver.data.stamps import Pixel, Stamps
 from solver.stars import background, centroids
+from solver.stars.defects import shared_defects
 from solver.stars.pixels import fill_gaps, nearest_pixel
 from solver.stars.saturation import saturated_pixels
 
@@ -56,6 +57,11 @@ def initial_estimates(stamps: Stamps, settings: Settings) -> tuple[Estimates, fl
 
     rough = centroids.windowed_centroids(significance[used], start[used], max(peaks.filter_sigma, 1.2))
     fwhm = centroids.typical_fwhm(significance[used], rough, peaks.filter_sigma)
+    if settings.reject_outliers:
+        defects = np.zeros(data.shape, bool)
+        defects[used] = shared_defects(light[used], unit[used, 0, 0], rough, fwhm)
+        defects &= ~pixel_mask(stamps.keep_pixels, data.shape)
+        flags[defects], data[defects], light[defects] = PixelFlag.OUTLIER, np.nan, np.nan
     if not settings.fit_sky:
         sky, slopes, light = np.zeros(count), np.zeros((count, 2)), data
     light = fill_gaps(light)

@@ -1,0 +1,51 @@
+"""Many images of one star that does not move, as a pixel file holds."""
+
+import numpy as np
+import pytest
+
+import solver
+from solver.data.estimates import PixelFlag
+from solver.stars.initial import initial_estimates
+from solver.stars.noise_model import largest_scatter
+from solver.stars.stars import Stars
+
+
+def blob(half, row, column, sigma):
+    y, x = np.mgrid[-half : half + 1, -half : half + 1]
+    return np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * sigma**2)) / (2 * np.pi * sigma**2)
+
+
+def cadences(clean, count=8):
+    return clean + np.random.default_rng(3).normal(0, 2, (count, *clean.shape))
+
+
+def test_the_scatter_is_limited_by_what_the_stars_differ():
+    def limit(data):
+        stamps = solver.Stamps(data)
+        estimates, fwhm = initial_estimates(stamps, solver.Settings())
+        return largest_scatter(Stars.of(stamps, estimates), fwhm)
+
+    assert limit(cadences(1e5 * blob(8, 0.2, 0.1, 1.0))) < 0.003
+    unlike = np.array([1e5 * blob(8, 0.2, 0.1, sigma) for sigma in (0.9, 1.1) * 4])
+    differences = np.linalg.norm(unlike[0] - unlike.mean(axis=0)) / np.linalg.norm(unlike.mean(axis=0))
+    assert limit(unlike + cadences(0 * unlike[0])) == pytest.approx(2 * differences, rel=0.2)
+
+
+@pytest.mark.parametrize("defect", [-3000, 3000])
+def test_a_bad_pixel_in_every_stamp_is_left_out_and_not_blamed_on_the_psf(defect):
+    data = cadences(1e5 * blob(10, 0.2, -0.1, 1.2))
+    data[:, 4, 15] += defect
+    result = solver.reconstruct(data)
+    assert (result.estimates.flags[:, 4, 15] == PixelFlag.OUTLIER).all()
+    assert "poor_fit" not in {warning.kind for warning in result.warnings}
+
+
+def test_a_sharp_ghost_in_every_stamp_is_no_bad_pixel():
+    data = cadences(1e5 * blob(10, 0, 0, 0.6) + 5e3 * blob(10, 6, 5, 0.6))
+    assert not initial_estimates(solver.Stamps(data), solver.Settings())[0].flags.any()
+
+
+def test_the_sky_of_a_small_stamp_with_a_tail_stays_under_its_pixels():
+    clean = 2e5 * blob(4, 0.1, 0.2, 0.8) + 4e4 * blob(4, -3, -2, 2.2) + 3e4 * blob(4, 3, 2, 2.0) + 300
+    result = solver.reconstruct(solver.Stamps(cadences(clean), noise=np.full(8, 2.0)))
+    assert result.estimates.sky.max() < np.quantile(clean, 0.1)
