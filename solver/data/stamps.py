@@ -22,10 +22,15 @@ MASK_MARKER = -0.999e30
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """A known PSF: odd sides, centred on the middle sample, `upsampling` samples per detector pixel."""
+    """A known PSF: odd sides, centred on the middle sample, `upsampling` samples per detector pixel.
+
+    A simulated telescope adds its `optics`, as arguments of `wavefront`, and its `zernikes` in nanometres from Noll 4.
+    """
 
     image: Array
     upsampling: int
+    optics: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    zernikes: tuple[float, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

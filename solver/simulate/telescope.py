@@ -1,21 +1,21 @@
 """A telescope's monochromatic PSF, by Fourier optics, in space or under turbulence."""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
-from solver.base.arrays import Array, read_only
+from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.data.stamps import Truth
+from solver.simulate.pupil import ARCSECONDS_PER_RADIAN, annular_zernikes, aperture, pupil_grid
 from solver.simulate.source import Profile, Ranges, Source
 
-_ARCSECONDS_PER_RADIAN = 180 * 3600 / math.pi
 _PUPIL_SAMPLES = 128
 _MAX_PUPIL_SAMPLES = 2048
-_VANE_ANGLES = np.radians([15, 135, 255])
+_VANE_ANGLES = tuple(map(math.radians, (15, 135, 255)))
 _MIN_RESOLUTION = 0.2
 _ABERRATIONS = ("defocus", "astigmatism", "coma", "trefoil", "spherical", "field_variation")
 
@@ -34,6 +34,8 @@ class Telescope(Source):
         vane_width: As a fraction of the mirror's diameter.
         field_variation: About how much defocus, astigmatism and coma change from the field's middle to its edge.
         pixel_response: Integrate over a square pixel; otherwise a pixel samples a point, as in the paper.
+        pixel_dip: The share by which a pixel's response falls, as a parabola, from its middle to the middle of an
+            edge. Above zero it implies `pixel_response`.
         seeing: The FWHM of the blur by turbulence, in detector pixels.
         corrected: The share of the light that adaptive optics keep out of that blur.
         trail: How far the star moves during the exposure, in detector pixels.
@@ -48,6 +50,7 @@ class Telescope(Source):
         "vane_width": (0.0, 0.1),
         **dict.fromkeys(_ABERRATIONS, (-500.0, 500.0)),
         "defocus": (-5000.0, 5000.0),
+        "pixel_dip": (0.0, 1.0),
         "seeing": (0.0, 50.0),
         "corrected": (0.0, 1.0),
         "trail": (0.0, 50.0),
@@ -65,6 +68,7 @@ class Telescope(Source):
     spherical: float = 10.0
     field_variation: float = 25.0
     pixel_response: bool = False
+    pixel_dip: float = 0.0
     seeing: float = 0.0
     corrected: float = 0.0
     trail: float = 0.0
@@ -81,7 +85,7 @@ class Telescope(Source):
     @property
     def resolution(self) -> float:
         """Wavelength over diameter in detector pixels, which is about the FWHM. Below 2 the stars are undersampled."""
-        return self.wavelength * 1e-9 / self.diameter * _ARCSECONDS_PER_RADIAN / self.pixel_size
+        return self.wavelength * 1e-9 / self.diameter * ARCSECONDS_PER_RADIAN / self.pixel_size
 
     @property
     def highest_frequency(self) -> float:
@@ -89,11 +93,11 @@ class Telescope(Source):
 
     def pupil(self, samples: int = _PUPIL_SAMPLES) -> Array:
         """The pupil's transmission, from 0 to 1, on a square that the mirror just fills."""
-        return _aperture(samples, self.obscuration, self.vane_width)
+        return aperture(samples, self.obscuration, self.vane_width, _VANE_ANGLES)
 
     def wavefront(self, samples: int = _PUPIL_SAMPLES) -> Array:
         """The wavefront error in nanometres at this field position, on the grid of `pupil`."""
-        y, x = _pupil_grid(samples)
+        y, x = pupil_grid(samples)
         squared = x**2 + y**2
         across, up, change = self.field_x, self.field_y, self.field_variation
         defocus = self.defocus + change * (0.5 * (across**2 + up**2) + 0.4 * across - 0.3 * up)
@@ -106,6 +110,15 @@ class Telescope(Source):
             + math.sqrt(8) * (coma * (3 * squared - 2) + self.trefoil * y * (3 * x**2 - y**2))
             + math.sqrt(5) * self.spherical * (6 * squared**2 - 6 * squared + 1)
         )
+
+    def truth(self, stamp_shape: tuple[int, int] = (41, 41), upsampling: int | None = None) -> Truth:
+        """The PSF over a stamp, with the optics that made it, as `solver.wavefront` would describe them."""
+        # Its transform has the other sign from ours, which turns the pupil half round.
+        annulus, turned = aperture(_PUPIL_SAMPLES, self.obscuration, 0.0, ()), self.wavefront()[::-1, ::-1]
+        terms = np.tensordot(annular_zernikes(11, annulus), turned * annulus / annulus.sum())
+        optics = {name: float(getattr(self, name)) for name in ("diameter", "wavelength", "obscuration")}
+        optics |= {"struts": 3, "strut_thickness": self.vane_width, "strut_angle": math.degrees(_VANE_ANGLES[0]) + 90}
+        return replace(super().truth(stamp_shape, upsampling), optics=optics, zernikes=tuple(terms[3:].tolist()))
 
     def profile(self, extent: float) -> Profile:
         """The PSF as a sum over its transfer function, so that any shift is exact."""
@@ -122,8 +135,8 @@ class Telescope(Source):
         down, across = np.arange(1 - samples, samples), np.arange(samples)
         transfer = transfer[down][:, across] * (step**2 / transfer[0, 0].real)
         transfer[:, 1:] *= 2  # for the half of the plane that is left out
-        if self.pixel_response:
-            transfer *= np.outer(np.sinc(down * step), np.sinc(across * step))
+        if self.pixel_response or self.pixel_dip:
+            transfer *= np.outer(self._pixel(down * step), self._pixel(across * step))
         if self.seeing or self.trail:
             transfer *= self._blur(down[:, None] * step, across * step)
 
@@ -132,6 +145,11 @@ class Telescope(Source):
             return np.maximum(image.real, 0)
 
         return sample
+
+    def _pixel(self, cycles: Array) -> Array:
+        """The transfer of 1 - dip (2x)^2 across a pixel, at unit mean. A parabola's is a spherical Bessel function."""
+        curvature = 2 * self.pixel_dip / (3 - self.pixel_dip)
+        return np.asarray(np.sinc(cycles) + curvature * special.spherical_jn(2, np.pi * np.abs(cycles)))
 
     def _blur(self, down: Array, across: Array) -> Array:
         """The transfer of the turbulence (Fried 1966) and of the trail, at these cycles a pixel."""
@@ -147,23 +165,3 @@ def _waves(cycles: Array, harmonics: Array) -> Array:
     factors[:] = np.exp(2j * np.pi * cycles)[:, None]
     factors[:, 0] = np.exp(2j * np.pi * cycles * harmonics[0])
     return np.cumprod(factors, axis=1)
-
-
-def _pupil_grid(samples: int) -> tuple[Array, Array]:
-    line = (2 * np.arange(samples) + 1) / samples - 1
-    return line[:, None], line[None, :]
-
-
-@lru_cache(maxsize=4)
-def _aperture(samples: int, obscuration: float, vane_width: float) -> Array:
-    def covered(distance: Array, half_width: float) -> Array:
-        """The share of a sample within a band. Grey edges keep a thin vane's width true."""
-        upper, lower = (np.clip((edge - distance) * samples / 2, -0.5, 0.5) for edge in (half_width, -half_width))
-        return np.asarray(upper - lower)
-
-    y, x = _pupil_grid(samples)
-    radius = np.hypot(x, y)
-    transmission = covered(radius, 1.0) - covered(radius, obscuration)
-    for cos, sin in zip(np.cos(_VANE_ANGLES), np.sin(_VANE_ANGLES), strict=True):
-        transmission *= 1 - covered(y * cos - x * sin, vane_width) * (x * cos + y * sin > 0)
-    return read_only(transmission)

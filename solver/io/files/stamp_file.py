@@ -68,10 +68,11 @@ def stamp_extensions(stamps: Stamps) -> list[Any]:
         for field, name in _ARRAYS.items()
         if (values := getattr(stamps, field)) is not None
     ]
-    if stamps.truth is not None:
-        hdus.append(fits.ImageHDU(stamps.truth.image, name="TRUTH"))
-        hdus[-1].header["OVERSAMP"] = (stamps.truth.upsampling, "samples per detector pixel")
     notes = {field: getattr(stamps, field) for field in _NOTES} | warnings_to_notes(stamps.warnings)
+    if (truth := stamps.truth) is not None:
+        hdus.append(fits.ImageHDU(truth.image, name="TRUTH"))
+        hdus[-1].header["OVERSAMP"] = (truth.upsampling, "samples per detector pixel")
+        notes |= {"true_optics": dict(truth.optics), "true_zernikes": truth.zernikes}
     notes["properties"] = {name: values.tolist() for name, values in stamps.properties.items()}
     notes["pixel_scale"] = None if stamps.pixel_scale is None else float(stamps.pixel_scale)
     notes["sources"] = stamps.sources
@@ -100,7 +101,7 @@ def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
     arrays: dict[str, Any] = {field: native(hdus[name]) for field, name in _ARRAYS.items() if name in hdus}
     return Stamps(
         native(hdus["STAMPS" if "STAMPS" in hdus else "PRIMARY"]),
-        truth=None if truth is None else Truth(native(truth), _oversampling(truth)),
+        truth=None if truth is None else _truth(truth, notes),
         pixel_scale=notes["pixel_scale"],
         wings=Wings(native(hdus["WINGS"]), **notes["wings"]) if "wings" in notes else None,
         sources=notes.get("sources", ()),
@@ -117,10 +118,11 @@ def open_stamps(path: Path) -> Stamps:
         return stamps_from(saved_hdus(hdus, path))
 
 
-def _oversampling(hdu: Any) -> int:
+def _truth(hdu: Any, notes: Mapping[str, Any]) -> Truth:
     if not isinstance(upsampling := keyword(hdu.header, "OVERSAMP"), int):
         raise Missing("the sampling of its true PSF")
-    return upsampling
+    optics, zernikes = dict(notes.get("true_optics", {})), tuple(notes.get("true_zernikes", ()))
+    return Truth(native(hdu), upsampling, optics=optics, zernikes=zernikes)
 
 
 def _version_1_properties(names: list[str]) -> dict[str, Any]:

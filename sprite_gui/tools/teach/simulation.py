@@ -42,6 +42,12 @@ SECTIONS = {
         Control("diameter", "Mirror (m)", "A larger mirror gives a narrower core.", (0.5, 6.5, 0.1)),
         Control("obscuration", "Obscuration", "As a fraction of the mirror. It brightens the rings.", (0.0, 0.7, 0.01)),
         Control("pixel_response", "Square pixels", "Integrate over each pixel. The paper samples a point instead."),
+        Control(
+            "pixel_dip",
+            "Uneven pixel",
+            "The fall in response from a pixel's middle to its edge. Above zero, pixels are square.",
+            (0.0, 1.0, 0.05),
+        ),
     ),
     "Aberrations (nm)": (
         _aberration("defocus", "It moves light from the core to the first ring, and in the end makes a donut.", 2000),

@@ -83,3 +83,12 @@ def test_turbulence_and_a_trail_match_galsim():
     expected = galsim.Convolve(mixture, trail).drawImage(nx=21, ny=19, scale=1).array
     # The pupil has 128 samples across, which costs half a percent.
     assert np.abs(blurred.profile(40)(np.arange(-9, 10), np.arange(-10, 11)) - expected).max() < 0.01 * expected.max()
+
+
+def test_an_uneven_pixel_weighs_the_light_that_falls_across_it():
+    sharp, within = Telescope(wavelength=400), (np.arange(40) + 0.5) / 40 - 0.5
+    weights = 1 - 0.6 * (2 * within) ** 2
+    points = sharp.profile(20)((ROWS[:, None] + within).ravel(), (COLUMNS[:, None] + within).ravel())
+    expected = np.einsum("iajb,a,b->ij", points.reshape(15, 40, 19, 40), weights, weights) / weights.sum() ** 2
+    drawn = replace(sharp, pixel_dip=0.6).profile(20)(ROWS, COLUMNS)
+    np.testing.assert_allclose(drawn, expected, atol=1e-3 * expected.max())
