@@ -32,6 +32,7 @@ RANGES: dict[str, tuple[float, float]] = {
 # Every difference between the two presets.
 PAPER_PRESET: dict[str, Any] = {
     "refine": False,
+    "link_stars": False,
     "fit_sky": False,
     "pixel_noise": False,
     "reject_outliers": False,
@@ -83,6 +84,7 @@ class Settings:
         noise_levels: Find the coefficients' noise by "mad" for each scale, or "simulation" for each coefficient.
         realisations: Noise draws for `noise_levels="simulation"`.
         refine: Fit shifts and fluxes together with the PSF.
+        link_stars: Give one flux and one place to the stamps that share a value of the property "star".
         fit_sky: Fit a sky level for each stamp; otherwise the sky is taken as zero.
         pixel_noise: Give each pixel its own variance; otherwise a stamp has one noise level.
         reject_outliers: Leave out cosmic rays, neighbours, saturated cores and stamps unlike the rest.
@@ -113,6 +115,7 @@ class Settings:
     noise_levels: str = "mad"
     realisations: int = 200
     refine: bool = True
+    link_stars: bool = True
     fit_sky: bool = True
     pixel_noise: bool = True
     reject_outliers: bool = True

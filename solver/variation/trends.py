@@ -158,7 +158,9 @@ def properties_to_model(found: list[Trend]) -> tuple[str, ...]:
 def _solved_with(result: Fit, names: tuple[str, ...]) -> tuple[Variation, Array]:
     """The variation with these properties, and its mean star's PSF."""
     given = result.settings
-    settings = Settings(upsampling=given.upsampling, fit_sky=given.fit_sky, vary_with=names)
+    settings = Settings(
+        upsampling=given.upsampling, fit_sky=given.fit_sky, link_stars=given.link_stars, vary_with=names
+    )
     model, variation = finish(varying_fit(result.stamps, *initial_estimates(result.stamps, settings), settings))
     return variation, with_unit_sum(model.render(given.upsampling).astype(float), positive=given.positivity)
 
