@@ -1,7 +1,7 @@
 """One-sigma errors on a PSF and its shape, from the default preset's posterior.
 
 A draw perturbs both the data and the prior's mean and solves again, so the spread holds the noise and what the prior
-filled in. Shifts, fluxes and sky are free in each draw. The map comes from a few draws. A measure's spread over all
+filled in. Shifts and fluxes are free unless held. The map comes from a few draws. A measure's spread over all
 possible draws takes one solve, and so has no sampling noise. Whatever separates the result from the posterior's own
 PSF, such as the bias of the published method, is added in quadrature.
 """
@@ -189,7 +189,7 @@ def _default_fit(result: Fit) -> Task[AdaptiveFit]:
     given = result.settings
     if isinstance(result._model, AdaptiveFit) and given.refine and given.pixel_noise:
         return result._model
-    settings = Settings(upsampling=given.upsampling)
+    settings = Settings(upsampling=given.upsampling, link_stars=given.link_stars)
     if given.refine and given.pixel_noise:
         settings = replace(settings, fit_sky=given.fit_sky, reject_outliers=given.reject_outliers)
     initial, fwhm = initial_estimates(result.stamps, settings)
@@ -203,10 +203,11 @@ class _Draws:
 
     def __init__(self, result: Fit, fit: AdaptiveFit) -> None:
         synthesis, data = fit.posterior.synthesis, fit.posterior.data.for_this_thread()
-        stars = Stars.of(result.stamps, fit.estimates).in_order(data.indices)
+        self.stars = stars = Stars.of(result.stamps, fit.estimates).in_order(data.indices)
         image = synthesis.forward(fit.coefficients)
         model, gradient = Template(image, synthesis.upsampling, 0.0).observe(stars.centres, stars.shape)
         free = ~np.array([stars.fixed_centres, stars.fixed_centres, stars.fixed_fluxes])
+        free &= ~fit.tied[stars.indices].T[[0, 0, 1]]
         self._data: DataTerm = data.with_free_patterns(np.array([*gradient, model]) * free[..., None, None])
         self._posterior = fit.posterior.with_data(self._data)
         self._coefficients, self._upsampling = fit.coefficients, result.settings.upsampling

@@ -11,6 +11,7 @@ from solver.base.warning import WarningText
 from solver.checks.left_out import left_out_warnings
 from solver.checks.misfit import misfit_warnings
 from solver.fit import Fit
+from solver.prior.model import AdaptiveFit
 from solver.stars.shared import MOST_STARS, share_phases
 from solver.stars.sky import sky_levels, sky_offsets
 from solver.stars.stars import Stars
@@ -131,10 +132,10 @@ def _about_the_grid(result: Fit) -> Iterator[WarningText]:
             "accurately; raise the upsampling.",
             "aliased",
         )
-    elif (share := psf.max() * upsampling**2) > ONE_PIXEL:
+    elif (share := psf.max() * upsampling**2) > ONE_PIXEL and not _is_dithered(result):
         yield WarningText(
             f"One pixel can hold {share:.0%} of a star's light, so the stars' places and the PSF's core are poorly "
-            "known; give the true centres and fluxes, or defocus a little.",
+            "known; solve dithered exposures together, give the true centres and fluxes, or defocus a little.",
             "narrow",
         )
     if max(np.median(edge) for edge in (psf[0], psf[-1], psf[:, 0], psf[:, -1])) > BRIGHT_EDGE * psf.max():
@@ -142,6 +143,11 @@ def _about_the_grid(result: Fit) -> Iterator[WarningText]:
             "The PSF is still bright at the edge of the stamps; cut larger stamps, or check the sky level.",
             "bright_edge",
         )
+
+
+def _is_dithered(result: Fit) -> bool:
+    """Whether links between exposures hold the places and fluxes of most stars in use."""
+    return isinstance(model := result._model, AdaptiveFit) and bool(model.tied[result.used].mean() > 0.5)
 
 
 def _about_the_sky(result: Fit, stars: Stars) -> Iterator[WarningText]:

@@ -15,6 +15,7 @@ from solver.prior.synthesis import Synthesis
 from solver.prior.widening import widened
 from solver.stars.background import fit_sky
 from solver.stars.data_term import DataTerm
+from solver.stars.links import is_linked, with_links
 from solver.stars.noise_model import background_correlation
 from solver.stars.refiner import Refiner
 from solver.stars.registration import KERNEL_RADIUS, Template
@@ -23,6 +24,8 @@ from solver.stars.sky import sky_levels, sky_offsets, spilt_light
 from solver.stars.stars import Stars
 
 MOST_ROUNDS = 6
+# Each tie leaves only the share of the PSF's error that the dithers fail to average out, so few are needed.
+LINKED_ROUNDS = 2
 # The prior is wide enough once widening it takes less than this off its chi-squared.
 SETTLED, FAR_OFF = 50.0, 1000.0
 
@@ -37,6 +40,8 @@ class Alternation:
     ) -> None:
         self._refiner, self._core, self._settings = refiner, core, refiner.settings
         self.estimates, self._noise_area, self._pedestal_error = estimates, noise_area, 0.0
+        self._is_linked = is_linked(refiner.stamps, self._settings)
+        self._tied = np.zeros((len(refiner.stamps), 2), bool)
         self._synthesis = Synthesis(lattice, core.prior)
         self._coefficients = np.zeros(len(self._synthesis.sigmas))
         self._coefficients[lattice.core] = core.coefficients
@@ -58,11 +63,18 @@ class Alternation:
 
     def finish(self) -> Task[AdaptiveFit]:
         """Bring in all the stars, part the sky from the wings, and solve to the end."""
-        yield from self._refine(None, whole_psf=True)
-        yield from self._solve(None, FINAL_TOLERANCE)
+        for _ in range(LINKED_ROUNDS if self._is_linked else 1):
+            yield from self._refine(None, whole_psf=True)
+            yield from self._solve(None, FINAL_TOLERANCE)
         photon = np.broadcast_to(self._core.noise.photon, len(self.estimates.fluxes))
         return AdaptiveFit(
-            self.estimates, self._posterior, self._coefficients, photon, self._pedestal_error, self._jitter(photon)
+            self.estimates,
+            self._posterior,
+            self._coefficients,
+            photon,
+            self._pedestal_error,
+            self._jitter(photon),
+            self._tied,
         )
 
     def _shown(self, found: Array | None) -> Array | None:
@@ -91,6 +103,8 @@ class Alternation:
                 template, image=template.image + np.float32(self._core.pedestal / template.upsampling**2)
             )
         self.estimates = yield from self._refiner.improve(self.estimates, template, most, whole_psf=whole_psf)
+        if self._is_linked:
+            self.estimates, self._tied = with_links(self._refiner.stamps, self.estimates, self._refiner.fwhm, most)
         if whole_psf and self._settings.pixel_noise:
             self._noise_area = background_correlation(*self._residuals())[0]
         if self._settings.fit_sky:

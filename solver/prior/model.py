@@ -22,6 +22,7 @@ class AdaptiveFit:
         photon: (n,) variance of each stamp for a unit of starlight.
         pedestal_error: Of the level under the PSF, in each pixel for a star of unit flux.
         jitter: The RMS error of the stars' centres along one axis, in pixels, as the fit weights them.
+        tied: (n, 2) True where the links between exposures hold a stamp's centre, and its flux.
     """
 
     estimates: Estimates
@@ -30,6 +31,7 @@ class AdaptiveFit:
     photon: Array
     pedestal_error: float
     jitter: float
+    tied: Array
 
     @property
     def upsampling(self) -> int:

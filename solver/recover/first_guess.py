@@ -16,6 +16,7 @@ from solver.operators.sampling import Sampling
 from solver.prior.adaptive import adaptive_fit
 from solver.recover.shift_and_add import denoise, median_stack, shift_and_add
 from solver.stars.data_term import DataTerm
+from solver.stars.links import is_linked, with_links
 from solver.stars.registration import KERNEL_RADIUS
 from solver.stars.stars import Stars
 from solver.variation.varying import varying_fit
@@ -48,6 +49,8 @@ def prepare(stamps: Stamps, estimates: Estimates, fwhm: float, settings: Setting
     elif settings.refine or settings.pixel_noise or settings.reject_outliers or settings.first_guess == "prior":
         model = yield from adaptive_fit(stamps, estimates, fwhm, settings)
         estimates = model.estimates
+    elif is_linked(stamps, settings):
+        estimates = with_links(stamps, estimates, fwhm)[0]
     stars = Stars.of(stamps, estimates)
     data = DataTerm(stars, settings.upsampling, settings.kernel_radius)
     if model is not None and settings.first_guess == "prior":

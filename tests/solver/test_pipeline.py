@@ -74,6 +74,8 @@ OTHER_VALUES = {name: (value, {}) for name, value in PAPER_PRESET.items()} | {
 @pytest.mark.parametrize("name", [field.name for field in fields(solver.Settings)])
 def test_no_setting_is_ignored(observe, name):
     stamps = observe(count=6, size=(21, 23), snr=15.0, sky=3.0, cosmic_rays=1).stamps
+    if name == "link_stars":
+        stamps = replace(stamps, properties={"star": [0, 1, 2] * 2})
     value, others = OTHER_VALUES[name]
     before = solver.reconstruct(stamps, solver.Settings(**others))
     after = solver.reconstruct(stamps, replace(before.settings, **{name: value}), previous=before)

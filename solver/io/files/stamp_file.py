@@ -20,7 +20,7 @@ from solver.io.files.fits_file import Contents, Missing, json_hdu, keyword, nati
 from solver.io.files.fits_structure import first_header
 from solver.io.files.guard import reading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _ARRAYS = {
     "errors": "ERRORS",
@@ -138,7 +138,8 @@ def saved_settings(notes: Mapping[str, Any], path: Path) -> Settings:
             f"{path} was solved with a setting that this release does not have ({', '.join(unknown)}); "
             "upgrade napari-sprite to open it."
         )
-    return Settings(**notes["settings"])
+    # Before format version 3, the paper preset had no setting to keep stars unlinked.
+    return Settings(**{"link_stars": notes["settings"].get("refine", True), **notes["settings"]})
 
 
 def _compact(values: Any) -> Any:
