@@ -20,6 +20,7 @@ _NUMBERS = {
     "airmass": ("AIRMASS", "SECZ"),
 }
 _TEXTS = {"filter": ("FILTER", "FILTER1", "BAND"), "detector": ("DETECTOR", "DETNAME", "CCDNAME")}
+_SECOND_WHEEL, _OPEN = ("FILTER2", "PUPIL"), re.compile(r"clear|open|none|empty|n/a", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?Z?")
 
 
@@ -34,9 +35,13 @@ def header_properties(*headers: fits.Header) -> dict[str, Any]:
 
     found = {name: first(cards, int | float) for name, cards in _NUMBERS.items()}
     found |= {name: first(cards, str) for name, cards in _TEXTS.items()}
-    if found["time"] is None and (date := first(["DATE-OBS"], str)):
-        clock = None if "T" in date else first(["TIME-OBS", "UT"], str)
-        found["time"] = _as_time(f"{date}T{clock}" if clock else date)
+    # Hubble's and Webb's cameras have a second wheel, and either may hold the filter.
+    if second := first(_SECOND_WHEEL, str):
+        wheels = [each for each in (found["filter"], second) if each and not _OPEN.match(each)]
+        found["filter"] = "+".join(dict.fromkeys(wheels)) or found["filter"]
+    if found["time"] is None and (day := first(["DATE-OBS"], str)):
+        clock = None if "T" in day else first(["TIME-OBS", "UT"], str)
+        found["time"] = _as_time(f"{day}T{clock}" if clock else day)
     return {name: value for name, value in found.items() if value is not None}
 
 
