@@ -56,6 +56,16 @@ def pixel_scale(wcs: Any, header: fits.Header) -> float | None:
     return None
 
 
+def carried_over(x: Array, y: Array, wcs: Any, other: Any) -> tuple[Array, Array]:
+    """Where pixels of one image lie on another, by way of the sky; NaN where that cannot be told."""
+    try:
+        with quietly_alone(), np.errstate(invalid="ignore"):  # a distortion cannot be inverted far from its chip
+            x, y = other.world_to_pixel(wcs.pixel_to_world(x, y))
+    except (ValueError, TypeError):  # the two describe different things, such as the Sun and the sky
+        return x * np.nan, y * np.nan
+    return np.where(np.hypot(x, y) < 1e6, x, np.nan), y
+
+
 def sky_axes(wcs: Any, place: Array) -> Array | None:
     """Arcseconds to the west and to the north for a step along x and one along y, at a (row, column)."""
     if pixel_scale(wcs, fits.Header()) is None:
