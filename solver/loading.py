@@ -13,6 +13,7 @@ from solver.base.warning import WarningText
 from solver.data.properties import checked_properties
 from solver.data.stamps import Stamps, subset
 from solver.find.assemble import Cutouts, stack
+from solver.find.cross_matching import same_found_stars, same_listed_stars, with_star_names
 from solver.find.cutting import cut_found_stars, cut_frames, find_on_each
 from solver.find.far_wings import with_wings
 from solver.find.matching import matched_on_frames, matched_to_stamps, tables_on
@@ -71,7 +72,8 @@ def load(
         wings: Also measure the PSF's far wings out to this radius in pixels, from the frames' brightest stars.
 
     Returns:
-        The stamps, with their errors, positions and properties where the source gives those.
+        The stamps, with their errors, positions and properties where the source gives those. Where several
+        stamps show one star, the property "star" names the star of each.
 
     Raises:
         InputError: If the input cannot be read. Where one option settles it, this is an `AmbiguousInput`.
@@ -106,16 +108,25 @@ def load(
 
 
 def cut_from_frames(frames: list[Frame], options: LoadOptions, found: list[Candidates] | None = None) -> Stamps:
-    """The listed stars, or else those that the finder accepts. `found` spares it the search."""
+    """The listed stars, or else those that the finder accepts. `found` spares it the search.
+
+    Frames then trade stars so as to have the same ones, and `found` is brought up to date with that.
+    """
+    numbers = None
     if options.stars is None:
         found = found or list(find_on_each(frames, options.size, options.max_stars))
+        if len(frames) > 1:
+            found[:], numbers = same_found_stars(frames, found)
         stamps = cut_found_stars(frames, found)
     else:
         positions, warnings = place_stars(frames, options)
         stamps = cut_frames(frames, positions, options.size, warnings)
     if options.wings is not None:
         stamps = with_wings(stamps, frames, found or list(find_on_each(frames, options.size, None)), options.wings)
-    return _with_sources(matched_on_frames(stamps, tables_on(frames, options)), [], options)
+    stamps = matched_on_frames(stamps, tables_on(frames, options))
+    if len(frames) > 1:
+        stamps = with_star_names(stamps, same_listed_stars(frames, stamps) if numbers is None else numbers)
+    return _with_sources(stamps, [], options)
 
 
 def _with_sources(stamps: Stamps, files: list[Any], options: LoadOptions) -> Stamps:

@@ -1,7 +1,8 @@
 """Putting cut-outs together as `Stamps`."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from solver.base.arrays import Array, mad_sigma
 from solver.base.errors import InputError, option
 from solver.base.limits import check_stack_size
 from solver.base.warning import WarningText
-from solver.data.properties import checked_properties, joined_properties
+from solver.data.properties import CHIP, STAR, checked_properties, joined_properties
 from solver.data.stamps import Stamps
 from solver.io.read.images import Image
 from solver.io.read.wcs import sky_axes
@@ -31,6 +32,7 @@ class Cutouts:
 
 def stack(groups: Sequence[Cutouts], warnings: Sequence[WarningText] = ()) -> Stamps:
     """One stack. Smaller stamps are centred in the largest size and padded with NaN."""
+    groups = _with_own_stars(groups)
     rows, columns = (max(group.data.shape[axis] for group in groups) for axis in (1, 2))
     check_stack_size(sum(len(group.data) for group in groups), rows, columns)
     notes = [*warnings, *_once_a_kind(note for group in groups for note in group.image.warnings)]
@@ -67,6 +69,38 @@ def stack(groups: Sequence[Cutouts], warnings: Sequence[WarningText] = ()) -> St
         sources=tuple(dict.fromkeys(name for group in groups for name in _sources(group.image))),
         warnings=tuple(dict.fromkeys(notes)),
     )
+
+
+def star_names(stars: Iterable[Hashable]) -> list[str]:
+    """The same name for equal entries, numbered as they first appear."""
+    numbers: dict[Hashable, int] = {}
+    return [f"star {numbers.setdefault(star, len(numbers) + 1)}" for star in stars]
+
+
+def _with_own_stars(groups: Sequence[Cutouts]) -> list[Cutouts]:
+    """Each pixel file gets a name for its star. Names that separate loads gave are kept apart when they are joined."""
+    stars: dict[int, list[Hashable]] = {}
+    for k, group in enumerate(groups):
+        saved, names = group.image.saved, group.properties.get(STAR, ())
+        if group.image.one_star and not len(names):
+            stars[k] = [group.image.source or k] * len(group.data)
+        elif saved is not None and _was_named_here(saved):
+            stars[k] = [(saved.sources or k, name) for name in names]
+    if len(stars) < 2 and not any(group.image.one_star for group in groups):
+        return list(groups)
+    given = iter(star_names(star for own in stars.values() for star in own))
+    return [
+        replace(group, properties={**group.properties, STAR: np.array([next(given) for _ in stars[k]])})
+        if k in stars
+        else group
+        for k, group in enumerate(groups)
+    ]
+
+
+def _was_named_here(stamps: Stamps) -> bool:
+    if STAR not in stamps.properties or not (stamps.sources or CHIP in stamps.properties):
+        return False
+    return all(re.fullmatch(r"star \d+", str(name)) for name in stamps.properties[STAR])
 
 
 def _once_a_kind(warnings: Iterable[WarningText]) -> list[WarningText]:

@@ -57,6 +57,7 @@ class Image:
         positions: (n, 2) places on the detector, where the source says that these are stamps cut there.
         stacked: Whether the source says that these are stamps, along the first axis.
         unsorted: Whether they are a catalogue's, and so may show any kind of source.
+        one_star: Whether they all show the same star, as the cadences of a pixel file do.
         chosen_by: The options that pick this image among others in its file.
         colour_sites: The (row, column) places in each 2 x 2 block that are read; all of them if empty.
         place: Its number among its file's image extensions, from 1, and how many those are.
@@ -74,6 +75,7 @@ class Image:
     positions: Array | None = field(default=None, repr=False)
     stacked: bool = False
     unsorted: bool = False
+    one_star: bool = False
     chosen_by: tuple[str, ...] = ()
     saved: Stamps | None = field(default=None, repr=False)
     colour_sites: tuple[tuple[int, int], ...] = ()

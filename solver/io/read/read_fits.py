@@ -22,7 +22,7 @@ from solver.io.read.images import Image
 from solver.io.read.lazy_array import Pixels, in_memory, mapped
 from solver.io.read.options import LoadOptions
 from solver.io.read.quality_flags import mission_flags
-from solver.io.read.stamp_tables import positions_in, properties_in, stamp_columns
+from solver.io.read.stamp_tables import is_pixel_file, positions_in, properties_in, stamp_columns
 from solver.io.read.wcs import celestial_wcs, has_lookup_tables
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -73,6 +73,7 @@ def _images(hdus: fits.HDUList, path: Path | None, options: LoadOptions) -> list
                     positions=positions_in(hdu.data, count),
                     stacked=True,
                     unsorted=column.name.upper() == "VIGNET",
+                    one_star=is_pixel_file(hdu),
                     chosen_by=("extension", "column"),
                     properties=properties_in(hdu, count) | checked_properties(chip, count),
                 )

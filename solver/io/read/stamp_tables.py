@@ -41,10 +41,10 @@ def stamp_columns(hdu: Any, primary: fits.Header, where: str) -> list[Part]:
                 blank=column.null if isinstance(column.null, int) else None,
             )
             columns.append(Part(column.name or "", index, stamps, bad_flags=mission_flags(hdu.header, primary)))
-    return _of_pixel_file(hdu, columns, primary) if _is_pixel_file(hdu) else columns
+    return _of_pixel_file(hdu, columns, primary) if is_pixel_file(hdu) else columns
 
 
-def _is_pixel_file(hdu: Any) -> bool:
+def is_pixel_file(hdu: Any) -> bool:
     return {"FLUX", "FLUX_ERR", "RAW_CNTS"} <= {str(name).upper() for name in hdu.columns.names}
 
 
