@@ -15,6 +15,7 @@ from scipy.ndimage import gaussian_filter
 from solver.base.arrays import Array
 from solver.base.tasks import Task, finish, relay
 from solver.base.threads import on_one_thread
+from solver.checks.phases import phase_changes
 from solver.data.settings import Settings
 from solver.data.stamps import Truth
 from solver.data.variation import ENERGY_STEP, Variation
@@ -130,7 +131,7 @@ def _spread(result: Fit) -> Generator[float, None, Spread]:
 
     envelope = yield from relay(draws.filter_changes(), progress)
     pedestal = np.full(likeliest.shape, fit.pedestal_error / upsampling**2)
-    envelope = np.array([*envelope, pedestal])
+    envelope = np.array([*envelope, pedestal, *phase_changes(draws.stars, fit, likeliest, upsampling)])
     middle = _measures(likeliest, result)
     radii, energy = encircled_energy(likeliest, upsampling)
 

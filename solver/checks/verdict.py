@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from solver.base.arrays import Array
 from solver.base.warning import WarningText
 from solver.checks.left_out import left_out_warnings
 from solver.checks.misfit import misfit_warnings
+from solver.checks.phases import phase_warnings
 from solver.fit import Fit
 from solver.prior.model import AdaptiveFit
 from solver.stars.shared import MOST_STARS, share_phases
@@ -23,7 +24,7 @@ WELL_SAMPLED = 0.05
 ALIASED_TRANSFER = 0.06
 BRIGHT_EDGE, ONE_PIXEL = 0.03, 0.74
 # A PSF is wrong from an error of 5%, so each of these fractions warns a little before that.
-ADDED_LIGHT, DOUBTFUL_LIGHT, NOISY, UNEVEN_RESPONSE = 0.05, 0.03, 0.04, 0.03
+ADDED_LIGHT, DOUBTFUL_LIGHT, NOISY = 0.05, 0.03, 0.04
 # Detail beyond the grid is both lost and aliased, so a shifted PSF is wrong by the root of 2 times this share.
 BEYOND_THE_GRID = 0.025
 # What each cause also brings about. Its remedy is theirs too.
@@ -89,12 +90,8 @@ def _about_the_stamps(result: Fit) -> Iterator[WarningText]:
             "a guess; add dithered stars or lower the upsampling.",
             "shared_phase",
         )
-    elif result.stamps.fluxes is None and (swing := _flux_swing(centres, result.fluxes[result.used])) > UNEVEN_RESPONSE:
-        yield WarningText(
-            f"The stars' fluxes change by {swing:.0%} with their place in a pixel, so its response is uneven and the "
-            "PSF comes out too wide; give the stars' true fluxes.",
-            "uneven_pixels",
-        )
+    else:
+        yield from phase_warnings(result)
 
 
 def _share_beyond(psf: Array, upsampling: int, cycles: float) -> float:
@@ -102,19 +99,6 @@ def _share_beyond(psf: Array, upsampling: int, cycles: float) -> float:
     power = np.abs(fft.fft2(psf)) ** 2
     rows, columns = (np.abs(fft.fftfreq(side, 1 / upsampling)) > cycles for side in psf.shape)
     return float(np.sqrt(power[rows[:, None] | columns].sum() / power.sum()))
-
-
-def _flux_swing(centres: Array, fluxes: Array) -> float:
-    """The RMS of the part of the log fluxes that follows the pixel's phase, or 0 if that may be chance (F test)."""
-    waves = np.column_stack([np.cos(2 * np.pi * centres), np.sin(2 * np.pi * centres)])
-    waves, logs, freedom = waves - waves.mean(axis=0), np.log(fluxes / fluxes[0]), len(fluxes) - 5
-    following = waves @ np.linalg.lstsq(waves, logs)[0]
-    if (
-        freedom < 1
-        or not special.fdtrc(4, freedom, following.var() * freedom / 4 / (np.var(logs - following) + 1e-12)) < 3e-3
-    ):
-        return 0.0
-    return float(following.std())
 
 
 def _about_the_grid(result: Fit) -> Iterator[WarningText]:
