@@ -10,6 +10,7 @@ from astropy.io import fits
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.base.recipes import RECIPES
+from solver.checks.repeats import repeats
 from solver.data.properties import is_text
 from solver.fit import Fit
 from solver.io.files.atomic import atomic_path
@@ -80,7 +81,7 @@ def write_psf(result: Fit, image: Array, upsampling: int, path: str | PathLike[s
 
 
 def save_table(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a CSV row for each stamp. x and y count from 0."""
+    """Write a CSV row for each stamp. x and y count from 0. A linked star's means are on each of its rows."""
     estimates, positions = result.estimates, result.stamps.positions
     columns: dict[str, Any] = {
         "stamp": range(len(result.stamps)),
@@ -97,6 +98,12 @@ def save_table(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
     }
     if positions is not None:
         columns |= {"detector_x": positions[:, 1], "detector_y": positions[:, 0]}
+    if np.isfinite((means := repeats(result)).mean_fluxes).any():
+        columns |= {
+            "mean_flux": means.mean_fluxes,
+            "mean_x": means.mean_places[:, 1],
+            "mean_y": means.mean_places[:, 0],
+        }
     for name, values in result.stamps.properties.items():
         column = _as_text(f"property_{name}" if name in columns else name)
         columns[column] = map(_as_text, values) if is_text(values) else values
