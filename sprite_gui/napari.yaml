@@ -27,6 +27,9 @@ contributions:
     - id: napari-sprite.colours
       title: Open stars of many colours
       python_name: sprite_gui.app.plugin:colours
+    - id: napari-sprite.dithered
+      title: Open dithers on uneven pixels
+      python_name: sprite_gui.app.plugin:dithered
     - id: napari-sprite.frame
       title: Open a whole frame
       python_name: sprite_gui.app.plugin:frame
@@ -60,6 +63,9 @@ contributions:
     - key: colours
       display_name: Stars of many colours
       command: napari-sprite.colours
+    - key: dithered
+      display_name: Dithers on uneven pixels
+      command: napari-sprite.dithered
     - key: frame
       display_name: A whole frame
       command: napari-sprite.frame

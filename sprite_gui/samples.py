@@ -8,6 +8,7 @@ SAMPLES = {
     "dirty": "A dirty stack",
     "sharp": "A one-pixel core",
     "colours": "Stars of many colours",
+    "dithered": "Dithers on uneven pixels",
     "frame": "A whole frame",
 }
 

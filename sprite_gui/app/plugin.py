@@ -66,7 +66,7 @@ def _sample(key: str) -> Callable[[], list[LayerData]]:
     return open_sample
 
 
-paper_30db, paper_10db, dirty, sharp, colours, frame = map(_sample, SAMPLES)
+paper_30db, paper_10db, dirty, sharp, colours, dithered, frame = map(_sample, SAMPLES)
 
 
 def _as_paths(path: str | list[str]) -> list[Path]:

@@ -25,6 +25,7 @@ from sprite_gui.tools.teach.demonstration import (
 )
 from sprite_gui.tools.teach.slide import (
     Chart,
+    Lesson,
     Picture,
     Series,
     Slide,
@@ -34,18 +35,13 @@ from sprite_gui.tools.teach.slide import (
     segment,
     transfer_chart,
 )
+from sprite_gui.tools.teach.uneven_pixels import Dithered, dithered_lesson, run_dithered
 
 SMOOTH = 8
 # Widths of the view, in detector pixels.
 CORE, RINGS, WINGS, WHOLE = 11.0, 18.0, 26.0, float(OBSERVATION.shape[0])
 TRUTH = "True PSF"
 ERROR_CAPTION = "Errors are PSF minus truth, in percent of the peak."
-
-
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    text: str
-    slide: Slide
 
 
 @dataclass(eq=False)
@@ -55,6 +51,7 @@ class Material:
     scene: Scene
     solves: dict[str, Solve] = field(default_factory=dict)
     coloured: Coloured | None = None
+    dithered: Dithered | None = None
 
 
 def _cut_chart(*series: Series) -> Chart:
@@ -311,6 +308,11 @@ def varying_psf(material: Material) -> Lesson:
     )
 
 
+def uneven_pixels(material: Material) -> Lesson:
+    assert material.dithered is not None
+    return dithered_lesson(material.dithered)
+
+
 # Title: the function that makes the lesson, and the solves that it is the first to need.
 STEPS: dict[str, tuple[Callable[[Material], Lesson], tuple[str, ...]]] = {
     "Aliasing": (aliasing, ()),
@@ -322,6 +324,7 @@ STEPS: dict[str, tuple[Callable[[Material], Lesson], tuple[str, ...]]] = {
     "Reweighting": (reweighting, ("reweighted",)),
     "Beyond the paper": (default_preset, ("default",)),
     "Stars that differ": (varying_psf, ()),
+    "Dithers and uneven pixels": (uneven_pixels, ()),
 }
 
 
@@ -334,6 +337,8 @@ def make_lessons(seed: int = 0) -> Generator[tuple[Lesson, ...], None, tuple[Les
             material.solves[name] = yield from relay(run(material.scene.stamps, name), lambda _: tuple(lessons))
         if make is varying_psf:
             material.coloured = yield from relay(run_coloured(seed), lambda _: tuple(lessons))
+        if make is uneven_pixels:
+            material.dithered = yield from relay(run_dithered(seed), lambda _: tuple(lessons))
         lessons.append(make(material))
         yield tuple(lessons)
     return tuple(lessons)

@@ -63,6 +63,12 @@ class Slide:
     rows: int = 1
 
 
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    text: str
+    slide: Slide
+
+
 def plain_limit(value: float) -> float:
     """The nearest of 1, 2 and 5 times a power of ten: a short colour bar labels no other limit well."""
     decade = 10.0 ** np.floor(np.log10(round_up(value)))

@@ -5,7 +5,8 @@ from qtpy.QtWidgets import QListWidget
 
 from sprite_gui.kit.controls import Note, scrolling
 from sprite_gui.kit.forms import form, push_button
-from sprite_gui.tools.teach.lessons import STEPS, Lesson, make_lessons
+from sprite_gui.tools.teach.lessons import STEPS, make_lessons
+from sprite_gui.tools.teach.slide import Lesson
 from sprite_gui.tools.teach.tool import TeachingTool
 from sprite_gui.widgets.workbench import Workbench
 

@@ -165,6 +165,10 @@ def test_the_tour_shows_what_it_says_and_leaves_the_users_work_alone(user, stars
     assert seen["Beyond the paper"][1][0] < twice / 2
     constant, varying = seen["Stars that differ"][1]
     assert varying < constant / 4
+    images, (swing, strangers, linked) = seen["Dithers and uneven pixels"]
+    assert swing == round(np.ptp(images["True response"]))
+    assert linked < strangers / 1.5
+    assert np.abs(images["Linked"] - images["True response"]).max() < 0.15 * swing
 
     tour.close()
     user.wait()
