@@ -17,7 +17,7 @@ from solver.data.estimates import Estimates, PixelFlag
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.data.variation import Variation
-from solver.measure.extended import extended, light_within
+from solver.measure.extended import extended, light_in_squares, light_within
 from solver.measure.shape import Shape, measure_shape
 
 
@@ -136,6 +136,21 @@ class Fit:
             array([0.7, 0.9])
         """
         return light_within(self.extended_psf, self.settings.upsampling, radii)
+
+    def ensquared_energy(self, sides: Array | Sequence[int] | int) -> Array:
+        """The share of a star's light, as for `encircled_energy`, in a square of pixels with the star at its middle.
+
+        Args:
+            sides: Whole numbers of detector pixels. For an even side, the star is on a pixel's corner.
+
+        Returns:
+            A fraction for each side.
+
+        Examples:
+            >>> result.ensquared_energy([3, 9]).round(1)
+            array([0.6, 0.9])
+        """
+        return light_in_squares(self.extended_psf, self.settings.upsampling, sides)
 
     @cached_property
     def shape(self) -> Shape:

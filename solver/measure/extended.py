@@ -8,6 +8,7 @@ from scipy import ndimage
 from solver.base.arrays import Array, with_unit_sum
 from solver.base.errors import InputError
 from solver.data.wings import Wings
+from solver.measure.interpolation import sinc_matrix
 from solver.measure.profiles import encircled_energy
 
 # As shares of the distance to the stamps' edge: the two are matched, and blended, between these radii.
@@ -68,3 +69,18 @@ def light_within(image: Array, upsampling: int, radii: Any) -> Array:
 
     curve = PchipInterpolator(np.append(steps, beyond / upsampling), np.append(shares, summed))
     return np.asarray(curve(np.minimum(wanted, beyond[-1] / upsampling)))
+
+
+def light_in_squares(image: Array, upsampling: int, sides: Any) -> Array:
+    """The share of the image's sum that a square of whole pixels records from a star at its middle."""
+    wanted, most = np.asarray(sides), min(image.shape) // upsampling
+    if wanted.dtype.kind not in "iuf" or not np.all((wanted >= 1) & (wanted <= most)) or np.any(wanted % 1):
+        raise InputError(f"The sides are {sides!r}; give whole numbers of detector pixels, from 1 to {most}.")
+
+    def within(side: int) -> float:
+        # Each sample already holds a pixel's response, so the pixels are read off and not integrated again.
+        offsets = (np.arange(side) - (side - 1) / 2) * upsampling
+        down, across = (sinc_matrix(length // 2 + offsets, length).sum(axis=0) for length in image.shape)
+        return float(down @ image @ across * upsampling**2 / image.sum())
+
+    return np.reshape([within(side) for side in wanted.astype(int).flat], wanted.shape)
