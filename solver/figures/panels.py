@@ -1,74 +1,31 @@
 """The panels of a result. Each function draws one on the axes that it is given."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from solver.base.arrays import Array
-from solver.checks import residuals
 from solver.checks.residuals import stacked_residual
-from solver.checks.uncertainty import Spread
-from solver.figures.drawing import BLUE, GREY, ORANGE, RED, TEXT_SIZE, draw_map, draw_psf, label
-from solver.fit import Fit
-from solver.measure import profiles
-from solver.measure.compare import aligned_truth
-from solver.measure.shape import Shape, measure_shape
+from solver.figures import curves
+from solver.figures.curves import STARS, STYLES, TRUTH, Curve, Subject
+from solver.figures.drawing import BLUE, GREEN, GREY, ORANGE, RED, TEXT_SIZE, draw_map, draw_pixel, draw_psf, label
 
-_COLOURS = {"PSF": BLUE, "First guess": ORANGE, "Truth": "black"}
-_MARKERS = {"PSF": "o", "First guess": "s", "Truth": "x"}
-_LINES = {"PSF": "-", "First guess": "--", "Truth": ":"}
+_COLOURS = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "grey": GREY, "red": RED}
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A result, with the measures that several panels share."""
-
-    result: Fit
-    spread: Spread | None = None
-
-    @property
-    def upsampling(self) -> int:
-        return self.result.settings.upsampling
-
-    @cached_property
-    def images(self) -> dict[str, Array]:
-        """The PSF, the first guess and any truth, on one grid."""
-        images = {"PSF": self.result.psf, "First guess": self.result.first_guess}
-        if (truth := self.result.stamps.truth) is not None:
-            images["Truth"] = aligned_truth(truth, self.result.psf, self.upsampling)
-        return images
-
-    @cached_property
-    def shapes(self) -> dict[str, Shape]:
-        """Their shapes, under one weight."""
-        shape = self.result.shape
-        options: dict[str, Any] = {"weight_sigma": shape.weight_sigma, "pixel_scale": shape.pixel_scale}
-        shapes = {"PSF": shape, "First guess": measure_shape(self.result.first_guess, self.upsampling, **options)}
-        if (truth := self.result.stamps.truth) is not None:
-            shapes["Truth"] = measure_shape(truth.image, truth.upsampling, **options)
-        return shapes
-
-    @property
-    def reach(self) -> float:
-        """How far from the centre the panels go, in detector pixels."""
-        return float(np.fmax(8, 4 * self.result.shape.fwhm))
-
-    @property
-    def peak(self) -> float:
-        return float(max(self.result.psf.max(), self.result.first_guess.max()))
-
-    def error(self, name: str, measure: str) -> float | None:
-        """The one-sigma error on a measure, which only the PSF may have."""
-        return getattr(self.spread, measure, None) if name == "PSF" else None
-
-    def curves(self, curve: Callable[[Array, int], tuple[Array, Array]]) -> Iterator[tuple[Array, Array, Any]]:
-        for name, image in self.images.items():
-            yield *curve(image, self.upsampling), {"label": name, "color": _COLOURS[name], "linestyle": _LINES[name]}
+def draw_curves(axes: Axes, drawn: Iterable[Curve]) -> None:
+    for name, x, y, kind in drawn:
+        style = STYLES[name]
+        colour = _COLOURS[style.colour]
+        if kind == "points":
+            axes.plot(
+                x, y, style.marker, color=colour, markersize=2.5 if name == STARS or len(x) > 1 else 5, label=name
+            )
+        elif kind == "bars":
+            axes.plot(np.reshape(x, (-1, 2)).T, np.reshape(y, (-1, 2)).T, color=colour)
+        else:
+            axes.plot(x, y, color=colour, linestyle=style.line, label=name)
 
 
 def first_guess(axes: Axes, subject: Subject) -> None:
@@ -80,8 +37,8 @@ def psf(axes: Axes, subject: Subject) -> None:
 
 
 def error_map(axes: Axes, subject: Subject) -> None:
-    if "Truth" in subject.images:
-        title, image = "PSF minus truth", subject.result.psf - subject.images["Truth"]
+    if TRUTH in subject.images:
+        title, image = "PSF minus truth", subject.result.psf - subject.images[TRUTH]
     else:
         title, image = "Stacked residual", stacked_residual(subject.result)
     draw_map(axes, image, subject.upsampling, subject.reach, title, signed=True)
@@ -112,58 +69,63 @@ def convergence(axes: Axes, subject: Subject) -> None:
 
 
 def ellipticity(axes: Axes, subject: Subject) -> None:
-    for name, shape in subject.shapes.items():
-        across, up = subject.error(name, "e1"), subject.error(name, "e2")
-        axes.errorbar(shape.e1, shape.e2, xerr=across, yerr=up, label=name, **_point(name))
-    axes.margins(0.4)
+    draw_curves(axes, curves.ellipticities(subject.shapes, subject.stars, subject.spread))
+    axes.margins(0.2)
     axes.ticklabel_format(useOffset=False)
     axes.locator_params(nbins=4)
     label(axes, f"Ellipticity (weight sigma {subject.result.shape.weight_sigma:.3g} px)", "e1", "e2", legend=True)
 
 
 def fwhm(axes: Axes, subject: Subject) -> None:
-    for place, (name, shape) in enumerate(subject.shapes.items()):
-        axes.errorbar(place, shape.fwhm, yerr=subject.error(name, "fwhm"), **_point(name))
-    axes.set_xticks(range(len(subject.shapes)), list(subject.shapes))
-    axes.set_xlim(-0.5, len(subject.shapes) - 0.5)
-    axes.margins(y=0.3)
-    axes.ticklabel_format(axis="y", useOffset=False)
-    label(axes, "FWHM", "", "Pixels")
+    draw_curves(axes, curves.widths(subject.shapes, subject.stars, subject.spread))
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=4)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    label(axes, "FWHM", "Pixels", "Stars", legend=True)
 
 
 def radial_profile(axes: Axes, subject: Subject) -> None:
-    for radius, value, style in subject.curves(profiles.radial_profile):
-        near = radius <= 1.5 * subject.reach
-        axes.plot(radius[near], value[near], **style)
-    axes.set_yscale("log", nonpositive="mask")
-    axes.set_xlim(left=0)
-    axes.set_ylim(max(axes.get_ylim()[0], 1e-5 * subject.peak), 2 * subject.peak)
-    label(axes, "Radial profile", "Radius (pixels)", "Mean value", legend=True)
+    draw_curves(axes, subject.profiles.values())
+    axes.set(yscale="log", xlim=(0, None))
+    label(axes, "Radial profile", "Radius (pixels)", "Fraction of the peak", legend=True)
 
 
 def encircled_energy(axes: Axes, subject: Subject) -> None:
-    for radius, fraction, style in subject.curves(profiles.encircled_energy):
-        near = radius <= 1.5 * subject.reach
-        axes.plot(radius[near], fraction[near], **style)
+    draw_curves(axes, subject.energies)
     axes.set(xlim=(0, None), ylim=(0, 1.05))
     label(axes, "Encircled energy", "Radius (pixels)", "Fraction of the light", legend=True)
 
 
 def mtf(axes: Axes, subject: Subject) -> None:
-    for frequency, transfer, style in subject.curves(profiles.mtf):
-        axes.plot(frequency, transfer, **style)
-    axes.axvline(0.5, color=RED, linewidth=0.8, label="Detector Nyquist")
+    draw_curves(axes, subject.transfers)
     axes.set(xlim=(0, max(subject.upsampling / 2, 0.55)), ylim=(0, 1.05))
     label(axes, "MTF", "Cycles per pixel", "Modulation transfer", legend=True)
 
 
 def residual_histogram(axes: Axes, subject: Subject) -> None:
-    edges, counts, expected = residuals.residual_histogram(subject.result)
-    axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.6)
-    axes.plot((edges[1:] + edges[:-1]) / 2, expected, ":", color="black", label="Unit Gaussian")
-    axes.set_ylim(0.5, 10 * max(counts.max(), 1))
+    draw_curves(axes, subject.residuals)
+    axes.set_ylim(0.5, 10 * max(subject.residuals[0].y.max(), 1))
     axes.set_yscale("log")
     label(axes, "Residuals", "Residual / sigma", "Pixels", legend=True)
+
+
+def pixel_response(axes: Axes, subject: Subject) -> None:
+    draw_pixel(axes, *subject.response, "Pixel response (%)")
+
+
+def flux_against_phase(axes: Axes, subject: Subject) -> None:
+    _against_phase(axes, "Flux against phase", *subject.against_phase[0])
+
+
+def position_against_phase(axes: Axes, subject: Subject) -> None:
+    _against_phase(axes, "Position against phase", *subject.against_phase[1])
+
+
+def _against_phase(axes: Axes, title: str, unit: str, drawn: list[Curve]) -> None:
+    draw_curves(axes, drawn)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set_xlim(-0.5, 0.5)
+    label(axes, title, "Phase (pixels)", unit.capitalize(), legend=True)
 
 
 def chi_squared(axes: Axes, subject: Subject) -> None:
@@ -177,7 +139,3 @@ def chi_squared(axes: Axes, subject: Subject) -> None:
         axes.set_yscale("log", nonpositive="mask")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     label(axes, "Chi-squared of each stamp", "Stamp", "Mean per pixel", legend=not used.all())
-
-
-def _point(name: str) -> dict[str, Any]:
-    return {"marker": _MARKERS[name], "color": _COLOURS[name], "linestyle": "none", "capsize": 3, "markersize": 5}

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from solver.checks.uncertainty import Spread
 from solver.figures import panels
+from solver.figures.curves import Subject
 from solver.figures.drawing import RED, TEXT_SIZE, new_figure, printable, save_figure
 from solver.figures.summary import summary_figure
 from solver.figures.table import circumstances, measure_rows, origin
@@ -22,6 +23,7 @@ _PANELS = (
     (panels.ellipticity, panels.fwhm, panels.sigma_or_phases),
     (panels.radial_profile, panels.encircled_energy, panels.mtf),
     (panels.convergence, panels.residual_histogram, panels.chi_squared),
+    (panels.pixel_response, panels.flux_against_phase, panels.position_against_phase),
 )
 
 
@@ -41,8 +43,9 @@ def save_panels(
 
 def report_figure(result: Fit, spread: Spread | None = None) -> Figure:
     """An A4 page with the warnings, the measures and every panel."""
-    subject = panels.Subject(result, spread)
-    texts = (printable(" ".join(text.split())) for text in (origin(result), circumstances(result)))
+    subject = Subject(result, spread)
+    paragraphs = origin(result), circumstances(result), subject.phase.summary
+    texts = (printable(" ".join(text.split())) for text in paragraphs)
     notes = [(line, "black") for text in texts for line in textwrap.wrap(text, _LINE_CHARACTERS, max_lines=5)]
     notes += [(line, RED) for line in _warning_lines(result.warnings)] or [("No warnings.", "black")]
     table = measure_rows(subject)

@@ -2,12 +2,14 @@
 
 import base64
 import io
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from matplotlib.figure import Figure
 
 from solver.checks.uncertainty import Spread
 from solver.figures import panels
+from solver.figures.curves import Subject
 from solver.figures.drawing import new_figure
 from solver.figures.table import circumstances, measure_rows
 from solver.fit import Fit
@@ -20,7 +22,7 @@ _PANELS = (
 
 def summary_figure(result: Fit, spread: Spread | None = None) -> Figure:
     """The images and panels of the window, with error bars if a spread is given."""
-    subject = panels.Subject(result, spread)
+    subject = Subject(result, spread)
     figure = new_figure(11.5, 5)
     for strip, row in zip(figure.subfigures(len(_PANELS), squeeze=False).flat, _PANELS, strict=True):
         for axes, draw in zip(strip.subplots(1, len(row)), row, strict=True):
@@ -30,17 +32,30 @@ def summary_figure(result: Fit, spread: Spread | None = None) -> Figure:
 
 def summary_html(result: Fit) -> str:
     """The warnings, the summary figure and the table of measures, as HTML that needs no other file."""
-    picture = io.BytesIO()
-    summary_figure(result).savefig(picture, format="png", dpi=100)
-    header, *rows = measure_rows(panels.Subject(result))
-    table = "<tr>" + "".join(f"<th>{cell}</th>" for cell in header) + "</tr>"
-    for title, *cells in rows:
-        table += f"<tr><th>{title}</th>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
-    warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in result.warnings)
+    header, *rows = measure_rows(Subject(result))
+    picture = html_image(summary_figure(result), "The PSF, its first guess and its measures")
+    return html_block(f"{picture}{html_table(header, rows)}<p>{escape(circumstances(result))}</p>", result.warnings)
+
+
+def html_block(content: str, warnings: Iterable[str] = ()) -> str:
+    """Some HTML, under the text of any warnings."""
+    above = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings)
     # The classes keep MathJax from reading a dollar sign in a file's name as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{above}{content}</div>'
+
+
+def html_image(figure: Figure, description: str) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=100)
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore">{warnings}'
-        '<img alt="The PSF, its first guess and its measures" style="max-width: 100%" '
+        f'<img alt="{escape(description)}" style="max-width: 100%" '
         f'src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
-        f"<table>{table}</table><p>{escape(circumstances(result))}</p></div>"
     )
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of text, in which each row starts with its title."""
+    table = "<tr>" + "".join(f"<th>{escape(cell)}</th>" for cell in header) + "</tr>"
+    for title, *cells in rows:
+        table += f"<tr><th>{escape(title)}</th>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>"
+    return f"<table>{table}</table>"

@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from solver.checks.residuals import median_chi_squared
 from solver.data.settings import Settings
-from solver.figures.panels import Subject
+from solver.figures.curves import Subject
 from solver.fit import Fit
 from solver.measure.compare import pixel_error
 

@@ -38,7 +38,7 @@ def test_the_report_shows_the_results_own_numbers(result):
     _, used, left_out = panels["Chi-squared of each stamp"].lines
     np.testing.assert_array_equal(used.get_ydata(), result.chi_squared[[0, 1, 3, 4, 5]])
     assert list(left_out.get_xdata()) == [2]
-    assert panels["Residuals"].patches[0].get_data().values.sum() == 5 * 21 * 24
+    assert panels["Residuals"].lines[0].get_ydata()[::2].round().sum() == 5 * 21 * 24
     assert panels["MTF"].lines[-1].get_xdata()[0] == 0.5
     assert "PSF minus truth" in panels
     for expected in (f"{result.shape.fwhm:.4f}", "5 of 6 stamps", "Paper preset", "iterations=10", "$a_{b$"):
@@ -49,7 +49,7 @@ def test_a_spread_gives_error_bars_and_a_map(result):
     spread = SimpleNamespace(psf=result.psf / 50, e1=0.002, e2=0.001, size=0.01, fwhm=0.03)
     figure = report_figure(result, spread)
     panels = panels_of(figure)
-    bar = panels["FWHM"].collections[0].get_segments()[0][:, 1]
+    bar = panels["FWHM"].lines[-3].get_xdata()
     assert bar == pytest.approx([result.shape.fwhm - 0.03, result.shape.fwhm + 0.03])
     assert panels["One-sigma error"].images[0].get_array().max() == spread.psf.max()
     assert f"{result.shape.fwhm_arcsec:.4f} ± 0.0030" in text_of(figure)
