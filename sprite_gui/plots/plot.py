@@ -1,6 +1,6 @@
 """A small pyqtgraph plot that follows napari's theme, and a row of them that follows the state."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,14 @@ from qtpy.QtCore import QSize, Qt, QTimer, Signal
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
-from sprite_gui.kit.colours import BLUE, RED, SELECTED
+from solver.figures.curves import STARS, STYLES, Curve
+from sprite_gui.kit.colours import BLUE, GREEN, GREY, ORANGE, RED, SELECTED
 from sprite_gui.session.state import State
 
 PICK_PIXELS = 10
-STYLES = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine}
+COLOURS = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "grey": GREY, "red": RED}
+DASHES = {"solid": "——", "dashed": "-&nbsp;-&nbsp;-", "dotted": "·····"}
+PENS = {"solid": Qt.PenStyle.SolidLine, "dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine}
 
 
 class BoxPicker(pg.ViewBox):
@@ -46,6 +49,7 @@ class Plot(pg.PlotWidget):
         # pyqtgraph leaves this menu without a parent, so it would outlive the window.
         self.plotItem.ctrlMenu.setParent(self, self.plotItem.ctrlMenu.windowFlags())
         self.series: dict[str, pg.PlotDataItem] = {}
+        self.uprights: dict[str, pg.InfiniteLine] = {}
         self._pickable = np.empty((0, 3))
         self.sceneObj.sigMouseClicked.connect(self._pick)
         self.heading = title
@@ -94,7 +98,7 @@ class Plot(pg.PlotWidget):
 
     def line(self, name: str, x: Any, y: Any, colour: str, style: str = "solid", connect: str = "all") -> None:
         # Wider pens are many times slower to paint.
-        pen = pg.mkPen(colour, width=1.6 if style == "solid" and len(x) < 300 else 1, style=STYLES[style])
+        pen = pg.mkPen(colour, width=1.6 if style == "solid" and len(x) < 300 else 1, style=PENS[style])
         dots = {"symbol": "o" if len(x) == 1 else None, "symbolSize": 5, "symbolBrush": colour, "symbolPen": None}
         self._set(name, x, y, pen=pen, antialias=True, connect=connect, **dots)
 
@@ -107,6 +111,10 @@ class Plot(pg.PlotWidget):
         x, y, stamps = np.asarray(x), np.asarray(y), np.arange(len(x)) if stamps is None else stamps
         self.dots("used", x[used], y[used], colour)
         self.dots("left out", x[~used], y[~used], RED, "x", 8)
+        self.pickable(x, y, stamps, selected)
+
+    def pickable(self, x: Any, y: Any, stamps: Any, selected: int | None) -> None:
+        """Let a click near one of these points select its stamp, and mark the one that is selected."""
         self.dots("selected", x[stamps == selected], y[stamps == selected], SELECTED, "d", 13)
         with np.errstate(invalid="ignore", divide="ignore"):
             places = [np.log10(each) if axis in self._log else each for axis, each in zip("xy", (x, y), strict=True)]
@@ -117,12 +125,34 @@ class Plot(pg.PlotWidget):
         across, up = np.array([[0, 0, -1, 1, -1, 1], [-1, 1, -1, -1, 1, 1]])
         self.line(name, x + cap * across, y + error * up, colour, connect="pairs")
 
+    def curves(self, curves: Iterable[Curve]) -> None:
+        """Each in its style, as the series of its name. Error bars have " error" after theirs."""
+        for name, x, y, kind in curves:
+            style = STYLES[name]
+            colour = COLOURS[style.colour]
+            if kind == "points":
+                self.dots(name, x, y, colour, style.marker, 5 if name == STARS else 8)
+            elif kind == "bars":
+                self.line(f"{name} error", x, y, colour, connect="pairs")
+            else:
+                self.line(name, x, y, colour, style.line)
+
+    def upright(self, name: str, x: float, colour: str, style: str = "solid") -> None:
+        """A line of the plot's whole height."""
+        if name not in self.uprights:
+            self.uprights[name] = pg.InfiniteLine(pen=pg.mkPen(colour, style=PENS[style]))
+            self.addItem(self.uprights[name], ignoreBounds=True)
+        self.uprights[name].setValue(x)
+        self.uprights[name].show()
+
     def count_along_x(self, count: int) -> None:
         """Keep the ticks of the x axis to whole numbers, for `count` things."""
         self.getAxis("bottom").setTickSpacing(levels=[(1, 0)] if count < 10 else None)
 
     def empty(self) -> None:
         self._pickable = np.empty((0, 3))
+        for upright in self.uprights.values():
+            upright.hide()
         for item in self.series.values():
             if item.xData is not None:
                 item.setData([], [])
@@ -199,3 +229,8 @@ class PlotRow(QWidget):
 def key(colour: str, mark: str, name: str) -> str:
     """One entry of a legend, as rich text."""
     return f'<span style="color:{colour}">{mark}</span>&nbsp;{name}'
+
+
+def style_key(name: str, text: str) -> str:
+    """The entry for the lines of this name."""
+    return key(COLOURS[STYLES[name].colour], DASHES[STYLES[name].line], text)

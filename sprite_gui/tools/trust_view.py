@@ -13,7 +13,7 @@ SIGMAS_SHOWN = 4.0
 
 class TrustView(View):
     name = "Trust"
-    tooltip = "The one-sigma map, the residuals against the noise, the encircled energy and the MTF."
+    tooltip = "The one-sigma map, the residuals against the noise, the encircled energy, the MTF and the pixel."
     side_by_side = True
     redraw_on = ("result", "spread")
 

@@ -5,8 +5,10 @@ import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import solver
+from solver.analysis.pixel_phase import pixel_phase
 from solver.figures import report
 from sprite_gui.kit.text import with_error
+from sprite_gui.samples import sample_path
 
 SIGMA = 1.2
 
@@ -51,9 +53,9 @@ def test_the_checks_of_gaussian_stars_follow_the_closed_forms(solved):
     np.testing.assert_allclose(fractions, 1 - np.exp(-(radii**2) / (2 * SIGMA**2)), atol=0.03)
     frequencies, transfer = plots.mtf.series["PSF"].getData()
     np.testing.assert_allclose(transfer, np.exp(-2 * (np.pi * SIGMA * frequencies) ** 2), atol=0.03)
-    assert list(plots.mtf.series["Nyquist"].xData) == [0.5, 0.5]
+    assert list(plots.mtf.series["Detector Nyquist"].xData) == [0.5, 0.5]
     np.testing.assert_allclose(plots.chi_squared.series["used"].yData, 1, atol=0.3)
-    counts, expected = plots.histogram.series["residuals"].yData[::2], plots.histogram.series["Gaussian"].yData
+    counts, expected = plots.histogram.series["PSF"].yData[::2], plots.histogram.series["Unit Gaussian"].yData
     assert np.all(np.abs(counts - expected) < 5 * np.sqrt(expected + 1))
 
 
@@ -72,3 +74,17 @@ def test_the_report_is_saved_with_the_error_bars(solved, tmp_path, monkeypatch):
 def test_a_value_is_rounded_to_two_digits_of_its_error():
     assert with_error(1.23456, 0.0123, 3) == "1.235 ± 0.012"
     assert with_error(0.1, float("nan"), 4, "+") == "+0.1000"
+
+
+def test_the_pixel_page_shows_what_the_dithers_gained(user):
+    user.drop(sample_path("dithered"))
+    user.run()
+    plots = user.tool("Trust").plots
+    assert plots.flux.isHidden()
+    plots.pixel_button.click()
+    user.wait(lambda: "Along x" in plots.flux.series)
+    found = pixel_phase(user.state.result)
+    assert plots.mtf.isHidden() and not plots.flux.isHidden()
+    assert "30 linked stars repeat" in plots.note.text()
+    np.testing.assert_allclose(plots.map.image, 100 * (found.response - 1))
+    np.testing.assert_allclose(plots.flux.series["Along x"].yData, 100 * found.flux_residuals[user.state.result.used])
