@@ -4,19 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
 
 import solver
 from solver.base.arrays import Array
 from solver.data.settings import PAPER_PRESET, Settings
-from solver.measure.compare import pixel_error
 from solver.result import Result
 from sprite_gui.canvas.canvas import Canvas
+from sprite_gui.canvas.contours import Marks, MarkSheet, contours
 from sprite_gui.canvas.layers import HEADING, RESULT
 from sprite_gui.canvas.steps import by_step
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
-from sprite_gui.kit.forms import form
+from sprite_gui.kit.forms import form, push_button
+from sprite_gui.plots.shown import Shown
+from sprite_gui.session.iterates import Iterate, at_step, step_name
 from sprite_gui.session.solving import Solution
 from sprite_gui.session.worker import Runner, call
 
@@ -27,8 +29,6 @@ FIRST_GUESS, STACK, OTHER_PRESET, PREVIOUS, TRUTH = (
     "Previous run",
     "Truth",
 )
-# A first guess that is this near the PSF would only show the same picture twice.
-SAME_PICTURE = 0.01
 
 
 def fine_placement(psf: Array, upsampling: int) -> dict[str, Any]:
@@ -58,7 +58,7 @@ class ReconstructionView(View):
     def __init__(self, canvas: Canvas, runner: Runner) -> None:
         super().__init__(canvas)
         self._runner = runner
-        self._chosen: str | None = None
+        self._chosen = FIRST_GUESS
         # The result that the other preset was last asked for, and its own once that has come.
         self._rival: tuple[Result | None, Result | None] = (None, None)
         self._newest: Array | None = None
@@ -70,9 +70,21 @@ class ReconstructionView(View):
             text="Blink (B)", tooltip="Show the PSF in the left pane, to see what differs. The key is B."
         )
         self.blink.native.setShortcut("B")
-        self.absolute = CheckBox(text="Absolute error", tooltip="Show the size of the error without its sign.")
-        self.form = form({"left": self.left, "blink": self.blink, "absolute": self.absolute}, across=True)
+        self.first_guess = push_button("First guess", "Bring the first guess back to the left pane.", self._reset)
+        self.absolute = CheckBox(text="Absolute", tooltip="Show the size of the error without its sign.")
+        self.contours = CheckBox(text="Contours", tooltip="Outline each PSF at 50%, 10% and 1% of its peak.")
+        self.cut = CheckBox(text="Cut", tooltip="Plot a cut through the PSF's centre in place of its radial profile.")
+        self.angle = FloatSpinBox(max=180, step=5, tooltip="The angle of the cut, in degrees from x towards y.")
+        self.angle.native.setDecimals(0)
+        self.angle.native.setSuffix("°")
+        self.angle.native.setWrapping(True)
+        self.angle.enabled = False
+        names = ("first_guess", "left", "blink", "absolute", "contours", "cut", "angle")
+        self.form = form({name: getattr(self, name) for name in names}, across=True)
         self.form.changed.connect(self.refresh)
+        self._sheet: MarkSheet | None = None
+        self._left: tuple[str, Array, int] | None = None
+        self._marks: list[Marks] = []
         self.controls = self.form.native
         self.viewer.dims.events.current_step.connect(self._on_slider)
 
@@ -92,8 +104,11 @@ class ReconstructionView(View):
         stacked["axis_labels"] = ("step", "y", "x")
         peak = colours.round_up(max(result.psf.max(), result.first_guess.max()))
         look: dict[str, Any] = {"limits": (0.0, peak), "colormap": psf_shading(result.psf)}
-        title, image, sampling = self._left_pane(solution)
-        self.layers.image(FIRST_GUESS, result.first_guess, is_seen=title == FIRST_GUESS, **look, **flat)
+        title, image, sampling = self._left = self._left_pane(solution)
+        self.first_guess.enabled, self.angle.enabled = title != FIRST_GUESS, self.cut.value
+        self.layers.image(
+            FIRST_GUESS, result.first_guess, heading=FIRST_GUESS, is_seen=title == FIRST_GUESS, **look, **flat
+        )
         # Each sums to 1, so a coarser grid has higher values for the same light.
         image, placement = image * (sampling / upsampling) ** 2, fine_placement(image, sampling)
         self.layers.image("Comparison", image, heading=title, is_seen=title != FIRST_GUESS, **look, **placement)
@@ -111,27 +126,35 @@ class ReconstructionView(View):
             dims.set_point(dims.ndim - 3, len(layer.data) - 1)
         self._on_slider()
 
-    def caption(self) -> str:
-        known = self.state.solution is not None and self.state.solution.truth is not None
-        return f"Error map: {'PSF minus truth' if known else 'data minus model, since no truth is known'}."
+    def psf_on_show(self) -> Shown:
+        solution, cut = self.state.solution, self.angle.value if self.cut.value else None
+        if solution is None or (iterate := self._iterate(solution)) is solution.iterates[-1]:
+            return Shown(cut=cut)
+        return Shown(step_name(iterate, solution.iterates), iterate.shape, iterate, cut)
+
+    def marks(self) -> list[Marks]:
+        """The contours and the cut that lie over the panes."""
+        return self._marks if self.canvas.current is self else []
+
+    def _iterate(self, solution: Solution) -> Iterate:
+        """The one at the slider. Until a new solve has been drawn, that is its newest."""
+        dims = self.viewer.dims
+        if dims.ndim < 3 or solution.result.psf is not self._newest:
+            return solution.iterates[-1]
+        return at_step(solution.iterates, round(dims.point[-3]))
 
     def _heading(self) -> str:
-        solution, dims = self.state.solution, self.viewer.dims
-        if solution is None:
-            return ""
-        wanted = round(dims.point[-3]) if dims.ndim >= 3 else 0
-        number = max((each.number for each in solution.iterates if each.number <= wanted), default=0)
-        return f"PSF, step {number} of {solution.iterates[-1].number}"
+        solution = self.state.solution
+        return "" if solution is None else step_name(self._iterate(solution), solution.iterates)
 
     def _left_pane(self, solution: Solution) -> tuple[str, Array, int]:
         """Its title, image and upsampling."""
         result, upsampling = solution.result, solution.result.settings.upsampling
         earlier = [run for run in self.state.history if run.result.psf is not result.psf]
-        images = {FIRST_GUESS: result.first_guess, STACK: solution.stack, TRUTH: solution.truth}
+        images = {FIRST_GUESS: result.first_guess, STACK: solution.iterates[0].psf, TRUTH: solution.truth}
         offered = [name for name, image in images.items() if image is not None] + [PREVIOUS] * bool(earlier)
         offered += [OTHER_PRESET] * (result is self.state.result)
-        is_same = STACK in offered and pixel_error(result.first_guess, result.psf) < SAME_PICTURE
-        choice = self._chosen if self._chosen in offered else STACK if is_same else FIRST_GUESS
+        choice = self._chosen if self._chosen in offered else FIRST_GUESS
         with self.left.changed.blocked():
             self.left.value = choice
         for index, name in enumerate(self.left.choices):
@@ -162,18 +185,40 @@ class ReconstructionView(View):
     def _choose(self, choice: str) -> None:
         self._chosen, self.blink.value = choice, False
 
+    def _reset(self) -> None:
+        self._choose(FIRST_GUESS)
+        self.refresh()
+
     def _draw_error(self, solution: Solution, steps: Array, numbers: list[int], placement: dict[str, Any]) -> None:
         if solution.residual is None:
             error, title, heading = steps - solution.truth, "Error map", "Error: PSF minus truth"
         else:
             error, title = np.broadcast_to(solution.residual, steps.shape), "Error map: stacked residual"
-            heading = "Stacked residual"
-        limit = colours.round_up(colours.finite_percentile(np.abs(error[-1]), 100))
+            heading = "Stacked residual, last step"
+        limit = colours.round_up(float(np.abs(error[-1]).max()))
         error, limits = (np.abs(error), (0.0, limit)) if self.absolute.value else (error, (-limit, limit))
         colormap = colours.error_colormap(dark=colours.is_dark(self.viewer.theme), signed=not self.absolute.value)
         look: dict[str, Any] = {"limits": limits, "colormap": colormap, "title": title, "heading": heading}
         self.layers.image("Error map", by_step(error, numbers), **look, **placement)
 
     def _on_slider(self) -> None:
-        if (layer := self.layers.get("Iterations")) is not None:
+        layer, solution = self.layers.get("Iterations"), self.state.solution
+        if layer is not None and solution is not None and self.canvas.current is self:
             layer.metadata[HEADING] = self._heading()
+            self._mark(layer, solution)
+            self.canvas.changed.emit()
+
+    def _mark(self, layer: Any, solution: Solution) -> None:
+        was_marked, self._marks = bool(self._marks), []
+        if self.contours.value and self._left is not None:
+            title, image, sampling = self._left
+            left = self.layers.get(FIRST_GUESS if title == FIRST_GUESS else "Comparison")
+            lines = contours(self._iterate(solution).psf, solution.result.settings.upsampling)
+            self._marks = [Marks(left, contours(image, sampling)), Marks(layer, lines)]
+        if self.cut.value:
+            self._marks.append(Marks(layer, [], self.angle.value))
+        if self._marks and self._sheet is None and (surface := getattr(self.canvas, "surface", None)) is not None:
+            self._sheet = MarkSheet(self.viewer, surface, self.marks)
+            self.form.native.destroyed.connect(self._sheet.deleteLater)
+        if self._sheet is not None and (was_marked or self._marks):
+            self._sheet.update()

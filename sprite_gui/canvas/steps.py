@@ -1,4 +1,4 @@
-"""The iterates as one stack whose index is the step's number, so that napari's slider agrees with the report."""
+"""The iterates as one stack whose index is the step's number, so that napari's slider agrees with the plots."""
 
 from collections.abc import Sequence
 from typing import Any

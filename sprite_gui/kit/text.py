@@ -3,6 +3,7 @@
 import math
 
 from solver.checks.uncertainty import Spread
+from solver.measure.shape import Shape
 from sprite_gui.session.solving import Solution
 from sprite_gui.session.state import State
 
@@ -34,8 +35,18 @@ def with_error(value: float, error: float | None, places: int, sign: str = "") -
 
 
 def measures(solution: Solution, spread: Spread | None = None) -> dict[str, list[str]]:
-    """The numbers that describe a result, by name. A length is in pixels, then in arcseconds where they are known."""
-    shape, scale = solution.shape, solution.shape.pixel_scale
+    """The numbers that describe a result, by name."""
+    values = shape_measures(solution.shape, spread) | {"χ²": [fixed(solution.chi_squared, ".2f")]}
+    return values | error_measure(solution.truth_error)
+
+
+def error_measure(truth_error: float | None) -> dict[str, list[str]]:
+    return {} if truth_error is None else {"true error": [fixed(truth_error, ".2%")]}
+
+
+def shape_measures(shape: Shape, spread: Spread | None = None) -> dict[str, list[str]]:
+    """A length is in pixels, then in arcseconds where they are known."""
+    scale = shape.pixel_scale
 
     def length(name: str) -> list[str]:
         value, error = getattr(shape, name), getattr(spread, name, None)
@@ -47,9 +58,6 @@ def measures(solution: Solution, spread: Spread | None = None) -> dict[str, list
 
     values = {"FWHM": length("fwhm"), "size": length("size")}
     values |= {name: [with_error(getattr(shape, name), getattr(spread, name, None), 4, "+")] for name in ("e1", "e2")}
-    values["χ²"] = [fixed(solution.chi_squared, ".2f")]
-    if solution.truth_error is not None:
-        values["true error"] = [fixed(solution.truth_error, ".2%")]
     return values
 
 

@@ -120,11 +120,6 @@ class Plot(pg.PlotWidget):
             places = [np.log10(each) if axis in self._log else each for axis, each in zip("xy", (x, y), strict=True)]
         self._pickable = np.column_stack([*places, stamps])[np.isfinite(places).all(axis=0) & (stamps >= 0)]
 
-    def error_bar(self, name: str, x: float, y: float, error: float, cap: float, colour: str) -> None:
-        """A vertical bar of plus and minus `error`, whose ends reach `cap` to each side."""
-        across, up = np.array([[0, 0, -1, 1, -1, 1], [-1, 1, -1, -1, 1, 1]])
-        self.line(name, x + cap * across, y + error * up, colour, connect="pairs")
-
     def curves(self, curves: Iterable[Curve]) -> None:
         """Each in its style, as the series of its name. Error bars have " error" after theirs."""
         for name, x, y, kind in curves:

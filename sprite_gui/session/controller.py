@@ -60,6 +60,7 @@ class Controller:
         self._progress: Progress | None = None
         self._origin: Origin | None = None
         self._finished = state.solution
+        self._measure_soon()
 
     @property
     def is_busy(self) -> bool:
@@ -171,6 +172,7 @@ class Controller:
         state.solving = False
         if progress is None:
             state.status = Status("Stopped before the first iterate.")
+            self._measure_soon()
         else:
             text = f"Stopped at step {progress.iterates[-1].number}; that iterate is kept."
             state.status = Status(text, "busy", progress.step.progress)
@@ -245,6 +247,7 @@ class Controller:
         self._solver.cancel()
         self._progress = None
         self.state.solution, self.state.solving = self._finished, False
+        self._measure_soon()
 
     def _on_cut(self, loaded: Loaded) -> None:
         self._end_solve()
@@ -325,13 +328,16 @@ class Controller:
             seconds = math.nan if note == "opened" else time.perf_counter() - self._started
             state.history = remember(state.history, Run.of(solution, seconds, note, self._origin))
         state.status = Status(text)
-        self._measure_timer.start(MEASURE_AFTER_MILLISECONDS)
+        self._measure_soon()
         state.solving = False
 
+    def _measure_soon(self) -> None:
+        if self._finished is not None and not self._finished.is_measured:
+            self._measure_timer.start(MEASURE_AFTER_MILLISECONDS)
+
     def _measure(self) -> None:
-        solution = self._finished
-        if solution is not None and any(iterate.shape is None for iterate in solution.iterates):
-            self._measurer.start(solving.measure_remaining(solution), on_return=self._on_measured)
+        if self._finished is not None:
+            self._measurer.start(solving.measure_remaining(self._finished), on_return=self._on_measured)
 
     def _stop_measuring(self) -> None:
         self._measure_timer.stop()

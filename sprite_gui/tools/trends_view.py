@@ -2,18 +2,22 @@
 
 import html
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import Slider
 
+from solver.base.arrays import with_unit_sum
 from solver.data.properties import property_text
 from solver.fit import of_mean_star
+from solver.measure.shape import Shape, measure_shape
 from solver.variation.trends import Trend, properties_to_model, trends
 from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
 from sprite_gui.kit.forms import form, push_button
+from sprite_gui.plots.shown import Shown
 from sprite_gui.session.worker import call
 from sprite_gui.tools.trend_plots import TrendPlots
 from sprite_gui.widgets.workbench import Workbench
@@ -28,6 +32,7 @@ class TrendsView(View):
     def __init__(self, workbench: Workbench) -> None:
         super().__init__(workbench.canvas)
         self._controller, self._runner = workbench.controller, workbench.controller.new_runner()
+        self._measurer, self._shown = workbench.controller.new_runner(), Shown()
         self.trends: list[Trend] = []
         self._name, self._is_ranked = "", False
         self.along = Slider(value=40, min=0, max=40, readout=False, tooltip="Move the PSF along the chosen property.")
@@ -69,6 +74,15 @@ class TrendsView(View):
             changes, value = np.tensordot(curve.amplitudes, curve.modes, 1), curve.values[self.along.value]
             change, limit = changes[self.along.value], max(np.abs(changes).max(), 1e-6 * mean.max())
             heading = f"PSF at {self._name} {property_text(value)}"
+        # The numbers of the PSF before stay up, under its name, until those of this one have come.
+        if self.canvas.current is self and (curve is not None or mean is not result.psf):
+            psf, scale = with_unit_sum(mean + change, positive=result.settings.positivity), result.stamps.pixel_scale
+            job = call(measure_shape, psf, result.settings.upsampling, pixel_scale=scale)
+            name = "PSF of the mean star" if curve is None else heading
+            self._measurer.start(job, on_return=partial(self._on_measured, name))
+        else:
+            self._measurer.cancel()
+            self._shown = Shown()
         placement, limit = fine_placement(mean, result.settings.upsampling), colours.round_up(limit)
         limits = (0.0, colours.round_up(mean.max() + limit))
         self.layers.image(
@@ -92,6 +106,13 @@ class TrendsView(View):
             return f"The PSF changes with <b>{html.escape(', '.join(names))}</b>."
         return "No property explains how these stars differ. Options adds more."
 
+    def psf_on_show(self) -> Shown:
+        return self._shown
+
+    def _on_measured(self, name: str, shape: Shape) -> None:
+        self._shown = Shown(name, shape)
+        self.canvas.changed.emit()
+
     def _on_ranked(self, found: list[Trend]) -> None:
         self.trends, self._is_ranked, names = found, True, [each.name for each in found]
         self.plots.rank(found)
@@ -105,6 +126,8 @@ class TrendsView(View):
 
     def _forget(self, result: Any) -> None:
         self._runner.cancel()
+        self._measurer.cancel()
+        self._shown = Shown()
         self.trends, self._is_ranked, self._name = [], False, self._name if result is not None else ""
         self.plots.rank([])
         self.plots.refresh()

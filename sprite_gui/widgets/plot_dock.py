@@ -1,15 +1,22 @@
 """The dock below the canvas: the result's numbers, and the plots that go with the current view."""
 
+import html
+
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QStackedWidget, QVBoxLayout, QWidget
 
+from solver.figures.curves import COST, FIRST_GUESS, PSF, TRUTH
 from sprite_gui.canvas.canvas import Canvas
-from sprite_gui.kit.colours import GREY
+from sprite_gui.kit.colours import BLUE, GREY
 from sprite_gui.kit.controls import button, copy_text, menu_button, row
-from sprite_gui.kit.text import measures
+from sprite_gui.kit.text import error_measure, measures, shape_measures
+from sprite_gui.plots.plot import key, style_key
+from sprite_gui.plots.shown import Browser, Shown
 from sprite_gui.plots.solve_plots import SolvePlots
 from sprite_gui.plots.star_detail import StarDetail
 from sprite_gui.session.error_bars import ErrorBars
+from sprite_gui.session.iterates import stage_spans
+from sprite_gui.session.solving import Solution
 from sprite_gui.widgets.copying import Copier
 
 
@@ -26,8 +33,13 @@ class PlotDock(QWidget):
             "χ²: the stamps' median of their mean squared residuals in units of the noise, near 1 for a good fit. "
             "Errors are one sigma.</p>"
         )
-        self.legend = QLabel()
-        self.legend.setStyleSheet("font-size: 11px;")
+        self.stages, self.legend = QLabel(), QLabel()
+        self.stages.setToolTip("The stages of the solve, and their steps on the slider.")
+        self.stages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        for label in (self.stages, self.legend):
+            label.setTextFormat(Qt.TextFormat.RichText)
+            label.setStyleSheet("font-size: 11px;")
+        self._keys = row(self.stages, self.legend, wide=self.stages)
         self.error_button = button(
             "", "Work out one-sigma errors on these numbers. It takes as long as several runs.", error_bars.toggle
         )
@@ -43,10 +55,10 @@ class PlotDock(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 4, 0)
         layout.setSpacing(0)
+        layout.addWidget(self._keys)
         layout.addWidget(self._header)
         self.star = StarDetail(canvas.state, canvas.viewer)
         layout.addWidget(row(self.panels, self.star), 1)
-        layout.addWidget(self.legend, alignment=Qt.AlignmentFlag.AlignHCenter)
         canvas.changed.connect(self._follow_view)
         self._state.events.selected.connect(self._follow_view)
         for name in ("solution", "spread"):
@@ -56,13 +68,25 @@ class PlotDock(QWidget):
         # Two lines from the start, so that the canvas keeps its size.
         self.numbers.setFixedHeight(2 * self.numbers.fontMetrics().height() + 6)
         self._follow_buttons()
-        self._follow_solution()
         self._follow_view()
+
+    def _shown(self) -> Shown:
+        return current.psf_on_show() if isinstance(current := self._canvas.current, Browser) else Shown()
+
+    def _measures(self, solution: Solution, shown: Shown) -> dict[str, list[str]]:
+        """Those of the PSF on the canvas. Only the result's own has error bars and a chi-squared."""
+        if not shown.name:
+            return measures(solution, self._state.solution_spread)
+        if shown.shape is None:
+            return {}
+        return shape_measures(shown.shape) | error_measure(None if shown.iterate is None else shown.iterate.truth_error)
 
     def _copy(self) -> None:
         if self._state.solution is not None:
-            values = measures(self._state.solution, self._state.solution_spread)
-            copy_text("".join("\t".join([name, *texts]) + "\n" for name, texts in values.items()))
+            shown = self._shown()
+            values = self._measures(self._state.solution, shown)
+            lines = [shown.name] * bool(shown.name) + ["\t".join([name, *texts]) for name, texts in values.items()]
+            copy_text("".join(f"{line}\n" for line in lines))
 
     def _follow_buttons(self) -> None:
         state, progress = self._state, self._state.spread_progress
@@ -72,15 +96,18 @@ class PlotDock(QWidget):
         self.error_button.setText("± Error bars" if progress is None else f"Stop ({progress:.0%})")
 
     def _follow_solution(self) -> None:
-        solution = self._state.solution
+        solution, shown = self._state.solution, self._shown()
+        self.solve_plots.point_at(shown)
         if solution is None:
             self.numbers.setText(f'<span style="color:{GREY}">The PSF\'s FWHM and ellipticity appear here.</span>')
             self.legend.clear()
-        else:
-            spread = self._state.solution_spread
-            self.numbers.setText(_table(measures(solution, spread)))
-            keys = ["—— PSF", "····· first guess"] + ["- - - truth"] * (solution.truth is not None)
-            self.legend.setText("      ".join(keys + ["⌶ one sigma"] * (spread is not None)))
+            self.stages.clear()
+            return
+        self.numbers.setText(_table(self._measures(solution, shown), shown.name))
+        names = {PSF: "PSF", FIRST_GUESS: "first guess"} | ({} if solution.truth is None else {TRUTH: "truth"})
+        keys = [*(style_key(*each) for each in names.items()), style_key(COST, "cost"), key(GREY, "●", "stars")]
+        self.legend.setText(" &nbsp; ".join(keys))
+        self.stages.setText(_stages(solution, shown))
 
     def _follow_view(self) -> None:
         panels = [view.panel for view in self._canvas.views.values() if view.panel is not None]
@@ -96,20 +123,32 @@ class PlotDock(QWidget):
         self._header.setVisible(current is None or current.shows_result)
         is_selected = self._state.selected is not None
         self.star.setVisible(current is not None and (current.shows_stars or (current.shows_result and is_selected)))
-        self.legend.setVisible(self.panels.currentWidget() is self.solve_plots)
+        self._keys.setVisible(self.panels.currentWidget() is self.solve_plots)
+        self._follow_solution()
 
 
-def _table(values: dict[str, list[str]]) -> str:
-    """Two lines: each length over its value in arcseconds, and the other numbers in pairs."""
+def _stages(solution: Solution, shown: Shown) -> str:
+    """Each with its steps, and the one on show picked out."""
+    texts = []
+    for stage, (first, last) in stage_spans(solution.iterates).items():
+        text = f"{stage} ({first}{f' to {last}' * (last > first)})"
+        is_shown = stage == (shown.iterate or solution.iterates[-1]).stage
+        texts.append(f'<b style="color:{BLUE}">{text}</b>' if is_shown else text)
+    return "Steps: " + " → ".join(texts)
+
+
+def _table(values: dict[str, list[str]], title: str) -> str:
+    """Two lines: each length over its value in arcseconds, and the other numbers in pairs. Any title follows."""
     cells = []
     for name, texts in values.items():
         cells.append((name, texts[0]))
         if len(texts) > 1:
             cells.append(("", texts[1]))
-    lines = (
+    lines = [
         "".join(f'<td>{name}&nbsp;</td><td style="padding-right:22px"><b>{text}</b></td>' for name, text in cells[k::2])
         for k in (0, 1)
-    )
+    ]
+    lines[0] += f'<td style="color:{BLUE}">{html.escape(title)}</td>'
     return (
         '<table cellspacing="0" style="white-space:nowrap">'
         + "".join(f"<tr>{line}</tr>" for line in lines)

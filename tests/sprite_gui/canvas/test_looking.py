@@ -17,12 +17,13 @@ def left_pane(user):
     return layer.metadata[HEADING], layer.data
 
 
-def test_the_left_pane_opens_on_shift_and_add_and_shows_what_is_chosen(user):
+def test_the_left_pane_opens_on_the_first_guess_and_shows_what_is_chosen(user):
     user.drop(sample_path("sharp"))
     user.run()
     first, form = user.state.result, user.bench.canvas.current.form
-    assert left_pane(user)[0] == "Shift-and-add"
-    assert user.layers["Iterations"].metadata[HEADING] == f"PSF, step {len(first.costs)} of {len(first.costs)}"
+    assert left_pane(user)[0] == "First guess"
+    steps = len(first.costs)
+    assert user.layers["Iterations"].metadata[HEADING] == f"PSF, recovery step {steps} of {steps}"
     user.bench.forms["settings"].smoothing.value = 20
     user.run()
     assert "The PSF moved by" in user.message
@@ -86,7 +87,8 @@ def test_the_window_and_the_report_give_the_same_numbers(user, stars):
     report = circumstances(result)
     chi_squared = f"{np.median(result.chi_squared):.2f}"
     assert chi_squared in shown and chi_squared in report
-    assert len(user.layers["Iterations"].data) - 1 == len(result.costs) and f"{len(result.costs)} steps" in report
+    assert user.layers["Iterations"].metadata[HEADING].endswith(f" of {len(result.costs)}")
+    assert f"{len(result.costs)} steps" in report
     assert float(user.cell(0, "S/N")) == pytest.approx(result.estimates.snr[0], rel=0.01)
 
 

@@ -29,6 +29,9 @@ def test_a_trend_is_shown_modelled_fixed_and_copied(user, tmp_path, monkeypatch,
     view.along.value = 0
     user.wait()
     assert width(user) < 0.93 * red
+    numbers = user.copy("Copy the numbers").splitlines()
+    assert numbers[0].startswith("PSF at colour") and numbers[0] in user.bench.plots.numbers.text()
+    assert float(numbers[1].split()[1]) == pytest.approx(width(user), abs=0.002)
     user.press(view.fix_button)
     user.wait()
     assert user.state.result.shape.fwhm == pytest.approx(width(user), rel=1e-3)

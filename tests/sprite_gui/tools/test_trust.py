@@ -27,7 +27,9 @@ def test_error_bars_are_the_librarys_and_go_with_their_result(solved):
     user.wait()
     shape, spread = user.state.result.shape, solver.uncertainty(user.state.result)
     assert with_error(shape.fwhm, spread.fwhm, 3) in plots.numbers.text()
-    assert np.ptp(plots.solve_plots.ellipticity.series["e1 error"].yData) == pytest.approx(2 * spread.e1)
+    assert np.ptp(plots.solve_plots.ellipticity.series["PSF error"].xData) == pytest.approx(2 * spread.e1)
+    assert np.ptp(plots.solve_plots.ellipticity.series["PSF error"].yData) == pytest.approx(2 * spread.e2)
+    assert np.ptp(plots.solve_plots.widths.series["PSF error"].xData) == pytest.approx(2 * spread.fwhm)
     assert user.copy("Copy the numbers").count("±") == 4
     user.click_row(0, tick=True)
     user.run()

@@ -207,7 +207,7 @@ def test_a_dropped_result_restores_data_settings_and_panels(user, stars, tmp_pat
     assert user.bench.settings.fields["upsampling"].value == 3
     assert user.bench.estimates.note.text() == "1 of 6 stamps is left out (by the user)."
     np.testing.assert_array_equal(user.layers["Iterations"].data[-1], result.psf)
-    assert len(user.bench.plots.solve_plots.convergence.series["PSF"].yData) == len(result.costs)
+    assert len(user.bench.plots.solve_plots.convergence.series["Cost"].yData) == len(result.costs) - 1
     assert f"{result.shape.fwhm:.3f} px" in user.bench.plots.numbers.text()
     assert user.message.startswith("Restored")
 

@@ -12,9 +12,9 @@ from solver.data.settings import PAPER_PRESET
 from solver.data.stamps import Truth
 from sprite_gui.canvas.steps import by_step
 from sprite_gui.kit.settings_fields import CUSTOM, DEFAULT, PAPER
-from sprite_gui.session import solving
+from sprite_gui.session import iterates, solving
 
-SIDE_BY_SIDE = ["Comparison", "Iterations", "Error map: stacked residual"]
+SIDE_BY_SIDE = ["First guess", "Iterations", "Error map: stacked residual"]
 
 
 def test_run_draws_what_the_library_computes(user, stars):
@@ -22,7 +22,7 @@ def test_run_draws_what_the_library_computes(user, stars):
     user.run()
     expected, viewer = solver.reconstruct(stars), user.bench.viewer
     assert user.visible == SIDE_BY_SIDE
-    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 3)
+    assert viewer.canvas.grid.actual_shape(viewer.layers) in ((1, 3), (2, 2))  # whichever fills the canvas
     steps = user.layers["Iterations"]
     np.testing.assert_array_equal(steps.data[-1], expected.psf)
     np.testing.assert_array_equal(user.layers["First guess"].data, expected.first_guess)
@@ -30,8 +30,8 @@ def test_run_draws_what_the_library_computes(user, stars):
     assert steps.get_value((len(steps.data) - 1, 0, 0), world=True) == expected.psf.max()
     assert steps.contrast_limits == user.layers["First guess"].contrast_limits
     plots = user.bench.plots.solve_plots
-    assert len(plots.fwhm.series["fwhm"].yData) == len(steps.data)
-    assert plots.fwhm.series["fwhm"].yData[-1] == pytest.approx(2.355 * 1.2, rel=0.03)
+    assert len(plots.fwhm.series["PSF"].yData) == len(steps.data)
+    assert plots.fwhm.series["PSF"].yData[-1] == pytest.approx(2.355 * 1.2, rel=0.03)
     assert f"FWHM\t{expected.shape.fwhm:.3f} px\n" in user.copy("Copy the numbers")
     user.show("Residuals")
     assert np.nanstd(user.layers["Residuals"].data) == pytest.approx(1, abs=0.2)
@@ -45,7 +45,7 @@ def test_a_known_truth_gives_the_error_map_and_its_lines(user, stars):
     signed = user.layers["Error map"].data[-1].copy()
     assert 0 < np.abs(signed).max() < 0.05 * user.state.result.psf.max()
     assert sum(user.layers["Error map"].contrast_limits) == 0
-    assert user.bench.plots.solve_plots.fwhm.series["fwhm truth"].yData == pytest.approx(2.355 * 1.2, rel=0.01)
+    assert user.bench.plots.solve_plots.fwhm.series["Truth"].yData == pytest.approx(2.355 * 1.2, rel=0.01)
     user.bench.canvas.current.absolute.native.click()
     user.wait()
     np.testing.assert_array_equal(user.layers["Error map"].data[-1], np.abs(signed))
@@ -96,9 +96,9 @@ def test_deleted_layers_come_back_mid_run(user, stars, endless):
     user.open(stars)
     user.start_run()
     user.layers.remove("Iterations")
-    user.wait(lambda: user.visible == ["First guess", *SIDE_BY_SIDE[1:]])
+    user.wait(lambda: user.visible == SIDE_BY_SIDE)
     user.layers.clear()
-    user.wait(lambda: user.visible == ["First guess", *SIDE_BY_SIDE[1:]])
+    user.wait(lambda: user.visible == SIDE_BY_SIDE)
 
 
 def test_a_failing_solve_gives_a_sentence_and_keeps_the_last_result(user, stars, monkeypatch):
@@ -118,15 +118,16 @@ def test_a_failing_solve_gives_a_sentence_and_keeps_the_last_result(user, stars,
 
 
 def test_the_kept_iterates_are_bounded_and_hold_both_ends(stars, monkeypatch):
-    monkeypatch.setattr(solving, "MAX_ITERATES", 6)
+    monkeypatch.setattr(iterates, "MAX_ITERATES", 6)
     job = solving.solve(solver.Stamps(stars), solver.Settings.paper(iterations=15, tolerance=0), None)
     last = finish(job)
     numbers = [iterate.number for iterate in last.iterates]
     assert (len(numbers), numbers[0]) == (6, 0)
     assert numbers == sorted(numbers)
-    assert numbers[-1] == len(last.result.costs) == 30
+    guess = [iterate for iterate in last.iterates if iterate.stage == "first guess"][-1]
+    assert numbers[-1] - guess.number == len(last.result.costs) == 30
     planes = by_step(np.stack([iterate.psf for iterate in last.iterates]), numbers)
-    assert planes.shape == np.asarray(planes).shape == (31, *last.result.psf.shape)
+    assert planes.shape == np.asarray(planes).shape == (31 + guess.number, *last.result.psf.shape)
     np.testing.assert_array_equal(planes[numbers[3] - 1, 2:], last.iterates[2].psf[2:])
 
 
