@@ -4,11 +4,13 @@ import sys
 from contextlib import closing
 from dataclasses import fields, replace
 
+from solver.base.termination import tidy_on_sigterm
 from solver.commands.parsing import Parser
 from solver.studies.experiment import METHODS, Experiment, Findings, iterate_experiment
 from solver.studies.experiment_figures import prepare_folder, save_experiment
 
 
+@tidy_on_sigterm()
 def main(arguments: list[str]) -> int:
     parsed = make_parser().parse_args(arguments)
     given = {field.name: value for field in fields(Experiment) if (value := getattr(parsed, field.name)) is not None}

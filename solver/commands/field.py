@@ -17,7 +17,7 @@ from solver.commands.parsing import (
     settings_from,
 )
 from solver.commands.solve import check_not_input
-from solver.io.files.atomic import check_writable
+from solver.io.files.atomic import all_or_none, check_writable
 
 _BAR_WIDTH = 30
 
@@ -35,16 +35,18 @@ def main(arguments: list[str]) -> int:
 
     bar = ProgressBar()
     try:
-        field = solver.map_field(
-            parsed.files,
-            settings_from(parsed, parsed.files),
-            **{
-                name: getattr(parsed, name)
-                for name in ("grid", "radius", "output", "overwrite", "workers", "scheduler", "position_order")
-            },
-            progress=bar.show,
-            **load_options_from(parsed),
-        )
+        with all_or_none():
+            field = solver.map_field(
+                parsed.files,
+                settings_from(parsed, parsed.files),
+                **{
+                    name: getattr(parsed, name)
+                    for name in ("grid", "radius", "output", "overwrite", "workers", "scheduler", "position_order")
+                },
+                progress=bar.show,
+                **load_options_from(parsed),
+            )
+            models = [] if parsed.psfex is None else field.save_psfex(parsed.psfex, overwrite=parsed.overwrite)
     except KeyboardInterrupt:
         bar.end()
         print("Run the same command again to resume.", file=sys.stderr)
@@ -58,8 +60,7 @@ def main(arguments: list[str]) -> int:
             print(f"Warning: {each.name}: {warning}", file=sys.stderr)
     order = ", ".join(checked_order(parsed.position_order))
     written = [f"Wrote {path}, with DET_YX as ({order})" for path in output_paths(parsed.output, len(field.maps))]
-    if parsed.psfex is not None:
-        written += [f"Wrote {path}" for path in field.save_psfex(parsed.psfex, overwrite=parsed.overwrite)]
+    written += [f"Wrote {path}" for path in models]
     print("\n".join([*map(summary, field.maps), *written]))
     return 0
 

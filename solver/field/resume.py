@@ -10,6 +10,7 @@ from astropy.io import fits
 from solver.base.errors import InputError
 from solver.field.maps import FieldMap
 from solver.field.records import by_map, map_from, map_hdus
+from solver.io.files.atomic import kept_anyway
 from solver.io.files.fits_file import open_fits, write_fits
 
 _OURS = re.compile(r"([0-9a-f]{64}(-stars|-\d+)?|\.part-[0-9a-f]+)\.fits")
@@ -32,7 +33,12 @@ class Store:
             raise InputError(
                 f"The folder {self.folder} for finished work cannot be made ({error.strerror}); choose another output."
             ) from error
-        write_fits([fits.PrimaryHDU(), *map_hdus(one, 0)], self.folder / f"{key}.fits", overwrite=True)
+        try:
+            with kept_anyway():
+                write_fits([fits.PrimaryHDU(), *map_hdus(one, 0)], self.folder / f"{key}.fits", overwrite=True)
+        finally:
+            with suppress(OSError):
+                self.folder.rmdir()  # only if it is empty
         return self.find(key) or one
 
     def find(self, key: str) -> FieldMap | None:

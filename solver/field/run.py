@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from solver.base.errors import InputError, option
 from solver.base.tasks import finish, relay
+from solver.base.termination import tidy_on_sigterm
 from solver.data.settings import Settings
 from solver.field.chips import Chip, open_chips
 from solver.field.file import Field, checked_order, open_field, output_paths
@@ -19,7 +20,7 @@ from solver.field.mapping import Plan, map_chip
 from solver.field.maps import FieldMap
 from solver.field.resume import Store
 from solver.field.schedulers import run_locally, run_on_cluster
-from solver.io.files.atomic import check_writable
+from solver.io.files.atomic import all_or_none, check_writable
 from solver.io.read.options import MAP_OPTIONS
 from solver.io.read.sources import list_sources
 
@@ -87,15 +88,19 @@ def map_field(
             overwrite,
         )
     told = -1.0
-    with closing(iterate_maps(chips, plan, store, workers, scheduler)) as run:
+    with tidy_on_sigterm(), closing(iterate_maps(chips, plan, store, workers, scheduler)) as run:
         for now in run:
             if progress is not None and now.share > told:
                 progress(told := now.share)
     finished = assemble(now, failures)
+    # These sentences are saved with the field.
+    for path in (each for each in list_sources(source) if finished.failures and isinstance(each, Path)):
+        finished = Field(finished.maps, tuple(text.replace(str(path), path.name) for text in finished.failures))
     if output is None or store is None:
         return finished
-    finished.save(output, overwrite=overwrite, position_order=position_order)
-    store.clear()
+    with all_or_none() as afterwards:
+        finished.save(output, overwrite=overwrite, position_order=position_order)
+        afterwards.append(store.clear)
     return open_field(output)
 
 
