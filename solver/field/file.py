@@ -1,6 +1,9 @@
 """The maps of several chips, and the FITS file that holds them. docs/field.md describes it."""
 
 import io
+import re
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -71,7 +74,8 @@ class Field:
     def save_psfex(self, path: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
         """Write polynomial PSFEx models, for SExtractor and GalSim.
 
-        The chips of one frame share a file. Maps of several frames go to NAME-map0.psf and so on.
+        The chips of one frame share a file. Several frames go to NAME-map0.psf and so on, each numbered by its first
+        map. A chip that failed gets another chip's model, with `ACCEPTED` = 0 and a `UserWarning`.
 
         Args:
             path: The `.psf` file to write.
@@ -80,16 +84,20 @@ class Field:
         Returns:
             The files that were written.
         """
-        paths = psfex_paths(path, [each._outline.place for each in self.maps])
+        places, names = [each._outline.place for each in self.maps], [each.name for each in self.maps]
+        paths = psfex_paths(path, places, names)
         for each in paths:
             check_writable(each, overwrite=overwrite)
-        for file, maps in zip(paths, [self.maps] if len(paths) == 1 else [(each,) for each in self.maps], strict=True):
-            tables = {each._outline.place[0]: _psfex_table(each) for each in maps}
-            # SExtractor wants a model for every image extension, so errors and flags get that of the chip before them.
-            owners = (
-                max((k for k in tables if k <= n + 1), default=min(tables)) for n in range(maps[0]._outline.place[1])
-            )
-            write_psfex([tables[k] for k in owners], file, overwrite=overwrite)
+        for file, numbers in zip(paths, _by_frame(places, names), strict=True):
+            maps = [self.maps[k] for k in numbers]
+            write_psfex(_psfex_tables(maps), file, overwrite=overwrite)
+            frame = re.compile(rf"(?<![\w.-]){re.escape(_frame_name(maps[0].name))}\[")
+            if failures := list(filter(frame.search, self.failures)):
+                warnings.warn(
+                    f"In {file.name}, each chip that gave no map has a model borrowed from another chip, and "
+                    f"ACCEPTED = 0; do not trust fits on it. {' '.join(failures)}",
+                    stacklevel=2,
+                )
         return paths
 
 
@@ -110,9 +118,41 @@ def _psfex_table(one: FieldMap) -> Any:
     return psfex_table(one._psf_at, box, one.settings.upsampling, float(fwhm), len(one.left_out))
 
 
-def psfex_paths(path: str | PathLike[str], places: list[tuple[int, int]]) -> list[Path]:
-    is_one_frame = len(set(places)) == len(places) and len({count for _, count in places}) == 1
-    return [Path(path)] if is_one_frame else output_paths(path, len(places))[1:]
+def _psfex_tables(maps: list[FieldMap]) -> Iterator[Any]:
+    """SExtractor wants a model for every image extension, so one with no map gets that of the chip before it."""
+    own = {each._outline.place[0]: each for each in maps}
+    table, owner = None, None
+    for number in range(1, maps[0]._outline.place[1] + 1):
+        if table is None or (number in own and own[number] is not owner):
+            owner = own.get(number, maps[0])
+            table = _psfex_table(owner)
+        assert owner is not None
+        stars = len(owner.left_out) * (number in own)
+        table.header.update(LOADED=stars, ACCEPTED=stars, MAPNAME=header_text(owner.name))
+        table.header["BORROWED"] = (number not in own, "whether the model is another extension's")
+        yield table
+
+
+def _frame_name(chip: str) -> str:
+    """a.fits, from a.fits[SCI,2]."""
+    return chip.rpartition("[")[0] or chip
+
+
+def _by_frame(places: list[tuple[int, int]], names: list[str] | None) -> list[list[int]]:
+    """The numbers of the maps of each frame. A frame's chips come one after another."""
+    frames: list[list[int]] = []
+    keys = [(count, names and _frame_name(names[k])) for k, (_, count) in enumerate(places)]
+    for k, place in enumerate(places):
+        if not k or keys[k] != keys[k - 1] or any(places[other] == place for other in frames[-1]):
+            frames.append([])
+        frames[-1].append(k)
+    return frames
+
+
+def psfex_paths(path: str | PathLike[str], places: list[tuple[int, int]], names: list[str] | None = None) -> list[Path]:
+    """One for each frame. The maps' names tell two frames apart where the chips that are left of them do not."""
+    frames, (whole, *singles) = _by_frame(places, names), output_paths(path, len(places))
+    return [whole] if len(frames) == 1 else [singles[numbers[0]] for numbers in frames]
 
 
 def checked_order(order: str | None) -> str:

@@ -1,6 +1,6 @@
 """PSFEx models, which SExtractor and GalSim read: a polynomial in x and y for each sample of the PSF."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from os import PathLike
 from typing import Any
 
@@ -11,12 +11,15 @@ from solver.base.arrays import Array
 from solver.checks.residuals import median_chi_squared
 from solver.data.properties import EXTENSIONS, PLACE
 from solver.fit import Fit
-from solver.io.files.fits_file import header_text, write_fits
+from solver.io.files.atomic import atomic_path
+from solver.io.files.fits_file import header_text
 from solver.io.read.models import psfex_terms
 from solver.measure.extended import extended
 
 # The polynomial has the lowest degree that follows the PSF to this fraction, at this many places along each axis.
 TOLERANCE, HIGHEST_DEGREE, PLACES = 1e-3, 8, 17
+# The degree is chosen on this many random sums of each PSF, which keep the length of a difference to about 3%.
+SUMS = 512
 
 
 def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -34,33 +37,50 @@ def save_psfex(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fals
         psf = result.psf + variation.change(given)
         return extended(psf, result.settings.upsampling, result.stamps.wings, positive=False)
 
-    box = (
-        np.array([[0, 0], [1, 1]])
-        if positions is None or not free
-        else np.quantile(positions[result.used], [0, 1], axis=0)
-    )
+    box = np.zeros((2, 2)) if positions is None or not free else np.quantile(positions[result.used], [0, 1], axis=0)
     table = psfex_table(psf_at, box, result.settings.upsampling, result.shape.fwhm, int(result.used.sum()))
     table.header["CREATOR"] = header_text(result.release)
     table.header.update(LOADED=len(result.stamps), CHI2=float(np.nan_to_num(median_chi_squared(result))))
     write_psfex([table] * int(np.nanmax(result.stamps.properties.get(EXTENSIONS, 1))), path, overwrite=overwrite)
 
 
-def write_psfex(tables: Sequence[Any], path: str | PathLike[str], *, overwrite: bool) -> None:
-    write_fits([fits.PrimaryHDU(), *(table.copy() for table in tables)], path, overwrite=overwrite)
+def write_psfex(tables: Iterable[Any], path: str | PathLike[str], *, overwrite: bool) -> None:
+    """A table at a time, so that a mosaic takes no more memory than a chip."""
+    with atomic_path(path, overwrite=overwrite) as temporary, temporary.open("wb") as file:
+        file.write(fits.PrimaryHDU().header.tostring().encode("ascii"))
+        for table in tables:
+            # astropy is slow to write one long cell. A FITS block is 2880 bytes.
+            values = np.asarray(table.data["PSF_MASK"], ">f4").tobytes()
+            file.writelines([table.header.tostring().encode("ascii"), values, bytes(-len(values) % 2880)])
+
+
+def _lowest_degree(psfs: Iterable[Array], x: Array, y: Array) -> int:
+    sums: list[Array] = []
+    for psf in psfs:
+        if not sums:
+            random, length = np.random.default_rng(0), np.linalg.norm(psf)
+            bins, signs = random.permutation(psf.size) % SUMS, random.choice([-1, 1], psf.size)
+        sums.append(np.bincount(bins, signs * psf.ravel()))
+    for degree in range(HIGHEST_DEGREE):
+        design = psfex_terms(x, y, degree).T
+        if np.linalg.norm(design @ (np.linalg.pinv(design) @ sums) - sums, axis=1).max() <= TOLERANCE * length:
+            return degree
+    return HIGHEST_DEGREE
 
 
 def psfex_table(psf_at: Callable[[Array], Array], box: Array, upsampling: int, fwhm: float, stars: int) -> Any:
-    """The model of `psf_at((row, column))` between the two corners in `box`."""
+    """The model of `psf_at((row, column))` between the two corners in `box`. It holds one PSF at a time."""
     middle, sides = box.mean(axis=0), np.maximum(box[1] - box[0], 1)
-    steps = np.linspace(-0.5, 0.5, PLACES)
+    steps = np.linspace(-0.5, 0.5, PLACES) if np.any(box[1] > box[0]) else np.zeros(1)
     y, x = (each.ravel() for each in np.meshgrid(steps, steps))
-    psfs = np.array([psf_at(middle + sides * place) for place in zip(y, x, strict=True)]) * upsampling**2
-    (rows, columns), flat = psfs.shape[1:], psfs.reshape(len(psfs), -1)
-    for degree in range(HIGHEST_DEGREE + 1):
-        design = psfex_terms(x, y, degree).T
-        planes = np.linalg.pinv(design) @ flat
-        if np.linalg.norm(design @ planes - flat, axis=1).max() <= TOLERANCE * np.linalg.norm(flat[0]):
-            break
+    places = middle + sides * np.column_stack([y, x])
+    degree = _lowest_degree(map(psf_at, places), x, y)
+    shares = np.linalg.pinv(psfex_terms(x, y, degree)) * upsampling**2
+    rows, columns = psf_at(middle).shape
+    planes = np.zeros((shares.shape[1], rows, columns))
+    for psf, own in zip(map(psf_at, places), shares, strict=True):
+        for plane, share in zip(planes, own, strict=True):
+            plane += share * psf
     cube = planes.reshape(1, -1, rows, columns).astype(np.float32)
     mask = fits.Column("PSF_MASK", f"{cube.size}E", dim=f"({columns}, {rows}, {len(planes)})", array=cube)
     table = fits.BinTableHDU.from_columns([mask], name="PSF_DATA")

@@ -215,7 +215,11 @@ class FieldTool(QWidget):
     def _save_psfex(self) -> None:
         if self.view.shown is None or (finished := self.view.shown.finished) is None:
             return
-        outputs = partial(psfex_paths, places=[each._outline.place for each in finished.maps])
+        outputs = partial(
+            psfex_paths,
+            places=[each._outline.place for each in finished.maps],
+            names=[each.name for each in finished.maps],
+        )
         if (path := choose_file(self, "Save the PSFEx model", Path("field.psf"), outputs)) is not None:
             job = call(finished.save_psfex, path, overwrite=any(each.exists() for each in outputs(path)))
             self._saver.start(job, on_return=lambda paths: self._say(f"Saved {', '.join(map(str, paths))}."))

@@ -1,6 +1,7 @@
 import importlib
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -134,3 +135,28 @@ def test_version_1_still_opens(saved_again, tmp_path):
     truth = stretch(true_psf(one.positions[1]))
     for psf in (one.nodes[1].psf, solver.reconstruct(one.stamps_for(1), one.settings).psf):
         np.testing.assert_allclose(stretch(psf), truth, atol=0.03)
+
+
+def as_chips(field, *chips):
+    """Each is a file's name, the number of a chip among its two, and which map stands for it."""
+    return tuple(
+        replace(field.maps[k], _outline=replace(field.maps[k]._outline, name=f"{name}[SCI,{chip}]", place=(chip, 2)))
+        for name, chip, k in chips
+    )
+
+
+def test_each_mosaic_has_a_psfex_file_with_each_chips_own_model(field, tmp_path):
+    first, second = (fits.getdata(path)["PSF_MASK"] for path in field.save_psfex(tmp_path / "single.psf"))
+    maps = as_chips(field, ("a", 1, 0), ("a", 2, 1), ("b", 1, 1), ("b", 2, 0))
+    paths = Field(maps).save_psfex(tmp_path / "m.psf")
+    for path, expected in zip(paths, [(first, second), (second, first)], strict=True):
+        np.testing.assert_array_equal([fits.getdata(path, k)["PSF_MASK"] for k in (1, 2)], expected)
+
+
+def test_a_failed_chips_psfex_model_is_said_to_be_borrowed(field, tmp_path):
+    # What is left of the two frames must not be taken for one whole frame.
+    broken = Field(as_chips(field, ("a", 1, 0), ("b", 2, 1)), ("a[SCI,2] has no stars.", "b[SCI,1] has no stars."))
+    with pytest.warns(UserWarning, match="borrowed") as said:
+        paths = broken.save_psfex(tmp_path / "m.psf")
+    accepted = [[fits.getval(path, "ACCEPTED", ext=k) > 0 for k in (1, 2)] for path in paths]
+    assert accepted == [[True, False], [False, True]] and "b[SCI,1]" in str(said[1].message)
