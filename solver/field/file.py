@@ -198,7 +198,7 @@ def _write(field: Field, path: Path, overwrite: bool, order: str) -> None:
         file.write(_as_bytes([_primary(field.maps[0], order == "xy"), _table(field), notes]))
         for number, each in enumerate(field.maps):
             # A map at a time, so that only its stars are in memory. An empty primary header is one block.
-            file.write(_as_bytes([fits.PrimaryHDU(), *map_hdus(each, number)])[2880:])
+            file.write(_as_bytes([fits.PrimaryHDU(), *map_hdus(each, number, path)])[2880:])
 
 
 def _as_bytes(hdus: list[Any]) -> bytes:

@@ -24,7 +24,7 @@ from solver.measure.shape import Shape
 _VERSION_1_ARRAYS = ("patterns", "trend", "slopes")
 
 
-def map_hdus(one: FieldMap, number: int) -> list[Any]:
+def map_hdus(one: FieldMap, number: int, path: Path | None) -> list[Any]:
     map_stars, outline = one._map_stars(), one._outline
     nodes = [
         {"shape": node.shape and asdict(node.shape), "stars": node.stars, "flag": node.flag}
@@ -43,7 +43,7 @@ def map_hdus(one: FieldMap, number: int) -> list[Any]:
             "OUTLINE", asdict(outline) | {"left_out": outline.left_out.tolist()} | warnings_to_notes(outline.warnings)
         ),
         *(fits.ImageHDU(values, name=name) for name, values in images.items()),
-        *stamp_extensions(map_stars.stamps),
+        *stamp_extensions(map_stars.stamps, path),
         *(variation_hdus(map_stars.variation) if isinstance(map_stars, MapStars) else []),
     ]
     for hdu in hdus:
@@ -90,7 +90,7 @@ def _read_map_stars(path: Path, number: int, expected: Array) -> MapStars | Loca
         hdus = by_map(opened)[number]
         if "PSFS" not in hdus or not np.array_equal(native(hdus["PSFS"]), expected):
             raise InputError(f"{path} has changed since it was opened; open it again.")
-        stamps, fluxes = stamps_from(hdus), native(hdus["FLUXES"])
+        stamps, fluxes = stamps_from(hdus, path), native(hdus["FLUXES"])
         if "SLOPES" in hdus:
             return LocalMapStars(stamps, fluxes, *(native(hdus[name.upper()]) for name in _VERSION_1_ARRAYS))
         return MapStars(stamps, fluxes, native(hdus["MEAN_PSF"]), variation_from(hdus))

@@ -35,7 +35,7 @@ class Store:
             ) from error
         try:
             with kept_anyway():
-                write_fits([fits.PrimaryHDU(), *map_hdus(one, 0)], self.folder / f"{key}.fits", overwrite=True)
+                write_fits([fits.PrimaryHDU(), *map_hdus(one, 0, None)], self.folder / f"{key}.fits", overwrite=True)
         finally:
             with suppress(OSError):
                 self.folder.rmdir()  # only if it is empty

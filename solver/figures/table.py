@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import asdict
-from pathlib import PurePath
 
 from solver.checks.residuals import median_chi_squared
 from solver.data.settings import Settings
 from solver.figures.curves import Subject
 from solver.fit import Fit
+from solver.io.files.source_names import file_name
 from solver.measure.compare import pixel_error
 
 _FILES_NAMED = 5
@@ -57,7 +57,7 @@ def circumstances(result: Fit) -> str:
 
 def origin(result: Fit) -> str:
     """The release, the date and the first few input files."""
-    names = [PurePath(source).name for source in result.stamps.sources]
+    names = [file_name(source) for source in result.stamps.sources]
     more = f" and {len(names) - _FILES_NAMED} more files" * (len(names) > _FILES_NAMED)
     when = f" on {result.date.replace('T', ' at ')} UTC" * bool(result.date)
     return f"Solved by {result.release}{when}" + (f", from {', '.join(names[:_FILES_NAMED])}{more}." if names else ".")

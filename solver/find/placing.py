@@ -13,6 +13,7 @@ from solver.base.quiet import quietly_alone
 from solver.base.warning import WarningText
 from solver.find.cutting import on_frame
 from solver.io.files.fits_file import keyword
+from solver.io.files.source_names import file_name
 from solver.io.read.columns import table_properties
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
@@ -31,7 +32,8 @@ def place_stars(frames: Sequence[Frame], options: LoadOptions) -> tuple[list[Arr
     missed = int(np.count_nonzero(~np.any(inside, axis=0)))
     if missed == len(places[0]):
         raise InputError(f"None of the stars of {listed.name} lies on {frames[0].name}; check that it is their frame.")
-    note = f"{missed} of the {len(places[0])} stars of {listed.name} have no position on a frame, and are left out."
+    name = file_name(listed.name)
+    note = f"{missed} of the {len(places[0])} stars of {name} have no position on a frame, and are left out."
     kept = [each[on][: options.max_stars] for each, on in zip(places, inside, strict=True)]
     return kept, [WarningText(note, "stars_off_frame")] if missed else []
 

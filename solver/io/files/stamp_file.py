@@ -19,6 +19,7 @@ from solver.data.wings import Wings
 from solver.io.files.fits_file import Contents, Missing, json_hdu, keyword, native, open_fits, read_json, write_fits
 from solver.io.files.fits_structure import first_header
 from solver.io.files.guard import reading
+from solver.io.files.source_names import sources_from_notes, sources_to_notes
 
 FORMAT_VERSION = 3
 
@@ -38,7 +39,7 @@ def save_stamps(stamps: Stamps, path: str | PathLike[str], *, overwrite: bool = 
     """Write a cube that any FITS reader opens, and that `load` restores with its truth, errors and edits."""
     primary = fits.PrimaryHDU(_compact(stamps.data))
     mark(primary.header, "stamps")
-    write_fits([primary, *stamp_extensions(stamps)], path, overwrite=overwrite)
+    write_fits([primary, *stamp_extensions(stamps, path)], path, overwrite=overwrite)
 
 
 def mark(header: fits.Header, content: str) -> None:
@@ -61,8 +62,8 @@ def saved_content(path: Path) -> str | None:
         return None
 
 
-def stamp_extensions(stamps: Stamps) -> list[Any]:
-    """Everything but the pixels."""
+def stamp_extensions(stamps: Stamps, path: str | PathLike[str] | None) -> list[Any]:
+    """Everything but the pixels, for the file at `path`. With None, for private work, the inputs keep whole paths."""
     hdus = [
         fits.ImageHDU(values, name=name)
         for field, name in _ARRAYS.items()
@@ -75,7 +76,7 @@ def stamp_extensions(stamps: Stamps) -> list[Any]:
         notes |= {"true_optics": dict(truth.optics), "true_zernikes": truth.zernikes}
     notes["properties"] = {name: values.tolist() for name, values in stamps.properties.items()}
     notes["pixel_scale"] = None if stamps.pixel_scale is None else float(stamps.pixel_scale)
-    notes["sources"] = stamps.sources
+    notes |= {"sources": stamps.sources} if path is None else sources_to_notes(stamps.sources, path)
     if (wings := stamps.wings) is not None:
         hdus.append(fits.ImageHDU(wings.image, name="WINGS"))
         notes["wings"] = {name: getattr(wings, name) for name in ("inner", "scale_error", "level_error")}
@@ -95,7 +96,7 @@ def saved_hdus(hdus: fits.HDUList, path: Path) -> dict[str, Any]:
     return Contents({hdu.name: hdu for hdu in hdus})
 
 
-def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
+def stamps_from(hdus: Mapping[str, Any], path: Path) -> Stamps:
     notes = read_json(hdus["STAMP_NOTES"])
     truth = hdus.get("TRUTH")
     arrays: dict[str, Any] = {field: native(hdus[name]) for field, name in _ARRAYS.items() if name in hdus}
@@ -104,7 +105,7 @@ def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
         truth=None if truth is None else _truth(truth, notes),
         pixel_scale=notes["pixel_scale"],
         wings=Wings(native(hdus["WINGS"]), **notes["wings"]) if "wings" in notes else None,
-        sources=notes.get("sources", ()),
+        sources=tuple(sources_from_notes(notes, path)),
         warnings=warnings_from_notes(notes),
         properties=notes["properties"] if "properties" in notes else _version_1_properties(notes["names"]),
         **{field: notes[field] for field in _NOTES},
@@ -115,7 +116,7 @@ def stamps_from(hdus: Mapping[str, Any]) -> Stamps:
 def open_stamps(path: Path) -> Stamps:
     """The stamps of a stamp file or a result file."""
     with open_fits(path) as hdus:
-        return stamps_from(saved_hdus(hdus, path))
+        return stamps_from(saved_hdus(hdus, path), path)
 
 
 def _truth(hdu: Any, notes: Mapping[str, Any]) -> Truth:

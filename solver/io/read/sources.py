@@ -102,8 +102,12 @@ def read_images(sources: list[Any], options: LoadOptions, *, skipping: bool = Tr
         raise failures[0]
     if failures:
         count = f"{len(failures)} of the {len(sources)} files {'was' if len(failures) == 1 else 'were'} skipped"
+        # The warning goes into saved files, which name no folder of this machine.
+        reason = str(failures[0])
+        for given_path in (each for each in sources if isinstance(each, Path)):
+            reason = reason.replace(str(given_path), given_path.name)
         images[0] = replace(
-            images[0], warnings=(*images[0].warnings, WarningText(f"{count}: {failures[0]}", "files_skipped"))
+            images[0], warnings=(*images[0].warnings, WarningText(f"{count}: {reason}", "files_skipped"))
         )
     given = [(role, getattr(options, name)) for name, role in MAP_OPTIONS.items()]
     maps = [_read_maps(source, role, beside=False) for role, source in given if source is not None]

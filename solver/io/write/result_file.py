@@ -26,6 +26,7 @@ from solver.io.files.fits_file import (
     table_hdu,
     write_fits,
 )
+from solver.io.files.source_names import file_name
 from solver.io.files.stamp_file import mark, saved_content, saved_hdus, saved_settings, stamp_extensions, stamps_from
 from solver.io.files.variation_file import variation_from, variation_hdus
 
@@ -69,7 +70,7 @@ def save_result(result: Fit, path: str | PathLike[str], *, overwrite: bool = Fal
         *(fits.ImageHDU(values, name=name) for name, values in images.items()),
         _table("ESTIMATES", columns),
         _table("COSTS", {"COST": result.costs}),
-        *stamp_extensions(result.stamps),
+        *stamp_extensions(result.stamps, path),
         *([] if result._variation is None else variation_hdus(result._variation)),
         json_hdu("RESULT_NOTES", notes),
     ]
@@ -94,7 +95,7 @@ def read_fit(path: str | PathLike[str]) -> Fit:
         arrays |= {name: native(hdus[name.upper()]) for name in _OTHER_LIGHT if name.upper() in hdus}
         settings = saved_settings(notes, file)
         result = Fit(
-            stamps=stamps_from(hdus),
+            stamps=stamps_from(hdus, file),
             settings=settings,
             estimates=Estimates(
                 reasons=tuple(map(Reason, notes["reasons"])),
@@ -152,7 +153,7 @@ def origin_cards(release: str, date: str, settings: Settings, sources: Sequence[
     header["SETTINGS"] = header_text(", ".join(f"{name}={value}" for name, value in asdict(settings).items()))
     header["NINPUTS"] = (len(sources), "files read")
     for number, source in enumerate(sources[:_INPUT_CARDS], 1):
-        header[f"INPUT{number}"] = header_text(source)
+        header[f"INPUT{number}"] = header_text(file_name(source))
     return header
 
 

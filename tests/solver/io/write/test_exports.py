@@ -157,7 +157,7 @@ def test_the_header_and_the_report_say_where_a_psf_came_from(tmp_path):
     again = solver.open_result(tmp_path / "a.fits")
     again.save_image(tmp_path / "b.fits")
     header = fits.getheader(tmp_path / "b.fits")
-    assert header["INPUT1"].endswith("stars \\xe9.npy") and header["INPUT2"] == str(tmp_path / "mask.npy")
+    assert header["INPUT1"].endswith("stars \\xe9.npy") and header["INPUT2"] == "mask.npy"
     assert (header["CREATOR"], header["DATE"]) == (f"napari-sprite {version('napari-sprite')}", "2001-02-03T04:05:06")
     assert "kappa=3.0" in header["SETTINGS"] and abs(
         np.datetime64(result.date) - np.datetime64("now")
