@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ STAR = "star"
 EXTENSIONS = "extensions_in_file"
 # Known from the fit, and from the stars' places on the detector.
 FLUX, PLACE = "flux", ("x", "y")
+EXACT_IN_A_FLOAT = 2**53
 _MJD_ZERO = np.datetime64("1858-11-17")
 # A catalogue's own measures of shape follow every difference between stars, and are no cause of it.
 # The short ones must be whole words, or "background" and "momentum" would be among them.
@@ -66,7 +68,8 @@ def _column(name: str, given: Any, count: int) -> Array:
     plain = given.mjd if hasattr(given, "mjd") else getattr(given, "value", given)
     problem = f"The property {name} must have one number or one text for each of the {count} stamps."
     try:
-        values = np.ma.asanyarray(plain)
+        is_long = isinstance(plain, list | tuple) and any(map(_is_long, plain))
+        values: Any = np.ma.asanyarray(plain, object if is_long else None)
     except ValueError as error:
         raise InputError(problem) from error
     if values.shape not in ((), (count,)) or values.dtype.kind in "cVm":
@@ -74,17 +77,26 @@ def _column(name: str, given: Any, count: int) -> Array:
     missing, values = (np.broadcast_to(part, count) for part in (np.ma.getmaskarray(values), np.asarray(values.data)))
     if values.dtype.kind == "O":
         missing = missing | [value is None or value != value for value in values]
-        known = np.array(values[~missing].tolist())
+        cells = values[~missing].tolist()
+        known = np.array(cells, "M8[us]" if cells and all(isinstance(cell, date) for cell in cells) else None)
+        if known.dtype.kind == "f" and any(map(_is_long, cells)):
+            known = np.array(list(map(str, cells)))
         if known.ndim != 1:
             raise InputError(problem)
         values = np.zeros(count, known.astype(str).dtype if known.dtype.kind == "O" else known.dtype)
         values[~missing] = known
     if values.dtype.kind == "M":
         values = (values - _MJD_ZERO) / np.timedelta64(1, "D")
+    if values.dtype.kind in "iu" and missing.any() and any(map(_is_long, values[~missing].tolist())):
+        values = values.astype(str)
     if values.dtype.kind in "SUT":
         texts = (text.decode("utf-8", "replace") if isinstance(text, bytes) else text for text in values.tolist())
         return read_only(np.where(missing, "", list(texts)))
     # Whole numbers stay whole, since a catalogue's identifiers do not fit in a float.
     if values.dtype.kind == "f" or missing.any():
         return read_only(np.where(missing, np.nan, values.astype(float)))
-    return read_only(np.array(values.tolist()))
+    return read_only(np.array(values.tolist(), np.uint64 if values.dtype == np.uint64 else None))
+
+
+def _is_long(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and abs(int(value)) >= EXACT_IN_A_FLOAT

@@ -9,9 +9,11 @@ from scipy.spatial import KDTree
 
 from solver.base.arrays import Array
 from solver.base.errors import InputError, option
-from solver.data.properties import CHIP, is_text
+from solver.base.warning import WarningText
+from solver.data.properties import CHIP
 from solver.data.stamps import Stamps
 from solver.find.placing import as_list, places_on
+from solver.io.files.source_names import file_name
 from solver.io.read.frames import Frame
 from solver.io.read.options import LoadOptions
 from solver.io.read.star_lists import StarList
@@ -21,10 +23,14 @@ MATCH_PIXELS = 2.5
 
 
 class Placed(NamedTuple):
-    """A table's columns, and by the name of each frame, where its rows lie there or else that frame's one row."""
+    """A table's columns, and by the name of each frame, where its rows lie there or else that frame's one row.
+
+    `warnings` has the kind of each sentence.
+    """
 
     columns: Mapping[str, Array]
     places: Mapping[str, Array | int]
+    warnings: Mapping[str, str]
 
 
 def property_tables(given: Any) -> list[Any]:
@@ -51,7 +57,8 @@ def tables_on(frames: Sequence[Frame], options: LoadOptions) -> list[Placed]:
                 f"{table.name} has {_length(table)} rows and no positions; for {option('properties')} on frames, give "
                 f"each star's x and y or RA and Dec, or one row for each of the {len(frames)} frames."
             )
-        found.append(Placed(table.properties, dict(zip((frame.name for frame in frames), places, strict=True))))
+        by_frame = dict(zip((frame.name for frame in frames), places, strict=True))
+        found.append(Placed(table.properties, by_frame, {str(each): each.kind for each in table.warnings}))
     return found
 
 
@@ -62,7 +69,7 @@ def matched_on_frames(stamps: Stamps, tables: Sequence[Placed]) -> Stamps:
         for name, places in table.places.items():
             own = stamps.properties[CHIP] == name
             rows[own] = places if isinstance(places, int) else _nearest(places, np.asarray(stamps.positions)[own])
-        stamps = _with_rows(stamps, table.columns, rows)
+        stamps = _with_rows(stamps, table.columns, rows, [WarningText(*each) for each in table.warnings.items()])
     return stamps
 
 
@@ -79,7 +86,7 @@ def matched_to_stamps(stamps: Stamps, options: LoadOptions) -> Stamps:
             raise InputError(
                 f"{table.name} has {_length(table)} rows, but {option('properties')} needs {len(stamps)}, one a stamp."
             )
-        stamps = _with_rows(stamps, table.properties, rows)
+        stamps = _with_rows(stamps, table.properties, rows, table.warnings)
     return stamps
 
 
@@ -88,7 +95,16 @@ def _tables(options: LoadOptions) -> list[StarList]:
     for given in property_tables(options.properties):
         if (table := as_list(given, needs_positions=False)) is None or not table.properties:
             raise InputError(f"{option('properties')} needs a table with a named column besides any positions.")
-        tables.append(table)
+        replaced = [
+            name
+            for earlier in tables
+            for name, values in earlier.properties.items()
+            if name in table.properties and values.tobytes() != table.properties[name].tobytes()
+        ]
+        note = f"The column {', '.join(replaced)} of {file_name(table.name)} replaces an earlier table's; rename one."
+        tables.append(
+            replace(table, warnings=(*table.warnings, WarningText(note, "table_cells"))) if replaced else table
+        )
     return tables
 
 
@@ -103,7 +119,14 @@ def _nearest(places: Array, stars: Array) -> Array:
     return np.asarray(np.append(known, -1)[nearest])
 
 
-def _with_rows(stamps: Stamps, columns: Mapping[str, Array], rows: Array) -> Stamps:
-    if (rows < 0).any():
-        columns = {name: np.append(values, "" if is_text(values) else np.nan) for name, values in columns.items()}
-    return replace(stamps, properties={**stamps.properties, **{name: values[rows] for name, values in columns.items()}})
+def _with_rows(stamps: Stamps, columns: Mapping[str, Array], rows: Array, warnings: Sequence[WarningText]) -> Stamps:
+    # A few stars that a catalogue lacks are ordinary.
+    if 2 * (missed := int(np.sum(rows < 0))) > len(rows):
+        note = (
+            f"{missed} of the {len(rows)} stars match no row of the table that gives {next(iter(columns))}, so their "
+            f"values are missing; check that its positions are good to {MATCH_PIXELS} pixels."
+        )
+        warnings = [*warnings, WarningText(note, "table_unmatched")]
+    own = {name: np.ma.array(values[rows], mask=rows < 0) for name, values in columns.items()}
+    said = tuple(dict.fromkeys([*stamps.warnings, *warnings]))
+    return replace(stamps, properties={**stamps.properties, **own}, warnings=said)

@@ -24,7 +24,7 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 
 
 def read_lines(path: Path) -> list[str]:
-    """The lines of a text file. Only numbers and ASCII names matter, so any legacy code page will do."""
+    """The lines of a text file. One that is not Unicode is taken as Western European."""
     with reading(path, "a text file"):
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(f"{path} is larger than {MAX_TEXT_BYTES // 10**6} MB; keep only the stars' positions.")
@@ -36,7 +36,9 @@ def read_lines(path: Path) -> list[str]:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             text = raw.decode("cp1252", "replace")
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    # Only odd spaces and full-width forms are made plain, so that a label keeps its superscripts.
+    text = re.sub(r"[^\S\x00-\x7f]|[\uff01-\uff5e]", lambda odd: unicodedata.normalize("NFKC", odd[0]), text)
+    text = unicodedata.normalize("NFC", text).replace("\N{MINUS SIGN}", "-")
     return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b\x1a]", "", text))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import date, time
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from astropy.io import fits
 from solver.base.arrays import Array
 from solver.data.properties import CHIP, FLUX, PLACE, checked_properties
 from solver.io.files.fits_file import keyword
-from solver.io.files.text_tables import MISSING, as_number, ungrouped
 
 # The cards that observatories use, best first.
 _NUMBERS = {
@@ -55,18 +55,11 @@ def table_properties(columns: Mapping[str, Any], count: int) -> dict[str, Array]
     return checked_properties(plain, count)
 
 
-def typed(cells: list[str], where: str) -> Array:
-    """A text column's numbers or times where it mostly has those, and otherwise its texts."""
-    given = [cell for cell in cells if cell.lower() not in MISSING]
-    for parsed in (list(map(as_number, ungrouped(cells, where))), list(map(_as_time, cells))):
-        if 2 * sum(each is not None for each in parsed) > len(given) or not given:
-            return np.array(parsed, float)
-    return np.array(["" if cell.lower() in MISSING else cell for cell in cells])
-
-
 def _is_plain(values: Any) -> bool:
     kind = getattr(getattr(values, "dtype", None), "kind", "O" if isinstance(values, Sequence) else "V")
-    return kind in "biufSUTM" or (kind == "O" and all(each is None or np.isscalar(each) for each in values))
+    if kind != "O":
+        return kind in "biufSUTM"
+    return all(each is None or np.isscalar(each) or isinstance(each, date | time) for each in values)
 
 
 def _as_time(text: str) -> float | None:

@@ -1,6 +1,7 @@
 """Lists of stars, in pixels or on the sky: CSV and other text tables, ECSV, FITS tables, .npy and DS9 regions."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,10 +13,12 @@ from astropy.io import fits
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError
+from solver.base.warning import WarningText
 from solver.io.files.fits_file import open_fits
 from solver.io.files.guard import check_claim, check_readable
 from solver.io.files.text_tables import DELIMITERS, MISSING, as_number, bare_rows, read_lines, split_rows, ungrouped
-from solver.io.read.columns import table_properties, typed
+from solver.io.read.cells import typed
+from solver.io.read.columns import table_properties
 from solver.io.read.read_arrays import npy_pixels
 from solver.io.read.regions import read_regions
 
@@ -53,6 +56,7 @@ class StarList:
         extensions: The image extension of each star, from 1, where the list tells it.
         physical: True for a position in DS9's physical system, where the list may have such.
         properties: Its other columns.
+        warnings: On whatever was not taken as it was written.
     """
 
     name: str
@@ -62,6 +66,7 @@ class StarList:
     extensions: Array | None = None
     physical: Array | None = None
     properties: Mapping[str, Array] = field(default_factory=dict)
+    warnings: tuple[WarningText, ...] = ()
 
     def pixels(self, origin: int | None) -> Array:
         """(row, column) from 0. `origin` overrules the format's own."""
@@ -155,31 +160,65 @@ def _no_columns(where: str) -> InputError:
 
 def _text_table(lines: list[str], path: Path, needs_positions: bool) -> StarList:
     names, rows = _header_and_rows(lines, path, needs_positions)
+    rows, notes = _star_rows(names, rows)
+    names, renamed = _distinct(names)
     columns = _columns(names)
-    header = [_key(name) for name in names]
-    rows = [(n, row) for n, row in rows if not row[0].startswith("#") and [_key(cell) for cell in row] != header]
-    # Neither a rule under the header nor a spreadsheet's summary is a star.
-    rows = [(n, row) for n, row in rows if not re.fullmatch(r"[-=:+` ]+", "".join(row))]
-    rows = [(n, row) for n, row in rows if _key(row[0]) not in ("total", "sum", "mean", "average", "median")]
     for number, row in rows:
         if any(row[len(names) :]) or len(row) <= max(columns.values(), default=-1):
             raise InputError(
                 f"Line {number} of {path} has {len(row)} values for {len(names)} columns; mend or remove it."
             )
-    others = {
-        name: typed([row[k] if k < len(row) else "" for _, row in rows], str(path))
-        for k, name in enumerate(names)
-        if k not in columns.values()
-    }
+    others = {}
+    for k, name in enumerate(names):
+        if k not in columns.values():
+            column = [row[k] if k < len(row) else "" for _, row in rows]
+            others[name], note = typed(column, str(path)) if name else (np.empty(0), "")
+            notes += [f"the column {name} {note}"] * bool(note)
+    warnings = tuple(WarningText(f"In {path.name}, {note}.", "table_cells") for note in (*renamed, *notes))
     properties = table_properties(others, len(rows))
     if not columns:
-        return StarList(str(path), properties=properties)
+        return StarList(str(path), properties=properties, warnings=warnings)
     # ECSV describes its columns in comments, and other tables put a unit in brackets.
     described = dict(re.findall(r"name: *([^,\s]+),?[\s#]*unit: *([^,}\s]+)", "\n".join(lines[:_HEADER_WITHIN])))
     units = {k: described.get(names[i], "".join(re.findall(r"[(\[](\w+)", names[i]))) for k, i in columns.items()}
     cells = {key: [row[index] for _, row in rows] for key, index in columns.items()}
     listed = _parsed(cells, [f"Line {number} of {path}" for number, _ in rows], names, units, str(path))
-    return replace(listed, properties=properties)
+    return replace(listed, properties=properties, warnings=warnings)
+
+
+def _star_rows(names: list[str], rows: Rows) -> tuple[Rows, list[str]]:
+    """Without comments, rules, repeated headers and a spreadsheet's summary; and a note on any that may be a star."""
+    header, kept, doubtful = [_key(name) for name in names], [], []
+    for number, row in rows:
+        is_comment = row[0].startswith("#") and row[0].lower() not in MISSING
+        if re.fullmatch(r"[-=:+` ]+", "".join(row)) or (any(header) and [_key(cell) for cell in row] == header):
+            continue
+        if not is_comment and _key(row[0]) not in ("total", "sum", "mean", "average", "median"):
+            kept.append((number, row))
+        elif len(row) == len(names) and row[0].partition(" ")[0] != "#":
+            doubtful.append(f"line {number} ({row[0][:40]!r})")
+    more = f" and {len(doubtful) - 1} more" * (len(doubtful) > 1)
+    return kept, [f"{first}{more} was passed over as a comment or a summary" for first in doubtful[:1]]
+
+
+def _distinct(names: list[str]) -> tuple[list[str], list[str]]:
+    """The names with a number after each repeat, and a note on each."""
+    distinct, notes = list(names), []
+    for k, name in enumerate(names):
+        if name and name in names[:k]:
+            distinct[k] = next(new for n in range(2, len(names) + 2) if (new := f"{name}_{n}") not in distinct)
+            notes.append(f"more than one column is named {name}, so column {k + 1} is now {distinct[k]}")
+    return distinct, notes
+
+
+def _with_all_named(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """A column with values and no name is called by its number, unless it only counts the rows, as pandas does."""
+    named = list(names)
+    for k in (k for k, name in enumerate(names) if not name):
+        cells = ["".join(row[k : k + 1]) for _, row in rows]
+        if any(cells) and not (k == 0 and all(map(str.isdigit, cells))):
+            named[k] = f"column_{k + 1}"
+    return named, rows
 
 
 def _header_and_rows(lines: list[str], path: Path, needs_positions: bool) -> tuple[list[str], Rows]:
@@ -201,9 +240,9 @@ def _header_and_rows(lines: list[str], path: Path, needs_positions: bool) -> tup
         place = min(_columns(names).values())
         first = next((row for _, row in rows if not row[0].startswith("#")), [])
         if (index, delimiter, names) == headers[-1] or (len(first) > place and re.match(r"[-+]?\d", first[place])):
-            return names, rows
+            return _with_all_named(names, rows)
     if not needs_positions:
-        return _named_columns(lines, path)
+        return _with_all_named(*_named_columns(lines, path))
     rows = list(bare_rows(lines, path))
     if not rows or len(rows[0][1]) != 2 or None in map(as_number, rows[0][1]):
         raise _no_columns(str(path))
@@ -213,6 +252,7 @@ def _header_and_rows(lines: list[str], path: Path, needs_positions: bool) -> tup
 def _named_columns(lines: list[str], path: Path) -> tuple[list[str], Rows]:
     """The names stand in the first line that is no comment, or in the comment before it if that line has numbers."""
     filled = [k for k, line in enumerate(lines) if line.strip() and not re.fullmatch(r"(?i)sep=.", line.strip())]
+    filled = _below_titles(lines, filled, path)
     first = next((n for n, k in enumerate(filled) if not lines[k].lstrip().startswith("#")), 0)
     for index in filled[max(first - 1, 0) : first + 1][::-1]:
         delimiter = next((mark for mark in DELIMITERS if mark in lines[index].strip()), "\t")
@@ -222,6 +262,32 @@ def _named_columns(lines: list[str], path: Path) -> tuple[list[str], Rows]:
             # One name may have a space in it.
             return ([" ".join(names)] if delimiter == " " and all(len(row) == 1 for _, row in rows) else names), rows
     raise InputError(f"{path} has no line of column names; put the name of each property above its values.")
+
+
+def _below_titles(lines: list[str], filled: list[int], path: Path) -> list[int]:
+    """A title has fewer cells than most rows, or an empty line between itself and the names."""
+    body = [k for k in filled if not lines[k].lstrip().startswith("#")][:_HEADER_WITHIN]
+    delimiter = next(
+        (mark for mark in DELIMITERS if 2 * sum(mark in lines[k].strip(" ") for k in body) > len(body)), "\t"
+    )
+    rows = [next((cells for _, cells in split_rows([lines[k]], delimiter, path)), []) for k in body]
+    width = max((count for count, _ in Counter(sum(map(bool, row)) for row in rows if row).most_common(1)), default=0)
+    start, is_under_names = 0, False
+    for k, row in zip(body, rows, strict=True):
+        is_narrow = sum(map(bool, row)) < min(width, 2) or len(row) < width
+        if not is_narrow and any(as_number(cell) is not None for cell in row):
+            break
+        # Some writers put an empty line after every row.
+        is_set_apart = not "".join(lines[k - 1 : k]).strip(" \t,;") and "".join(lines[k + 1 : k + 2]).strip()
+        if row and not is_narrow and (not is_under_names or (is_set_apart and _is_above_numbers(lines, k))):
+            start, is_under_names = k, True
+    is_titled = bool(body) and start > body[0]
+    # The names may stand in a comment, above rows that are all data.
+    return [k for k in filled if k >= start] if is_titled else filled
+
+
+def _is_above_numbers(lines: list[str], index: int) -> bool:
+    return any(as_number(cell) is not None for cell in re.split(r"[\t;|, ]", lines[index + 1]))
 
 
 def _parsed(
