@@ -58,7 +58,8 @@ def as_command(paths: Paths, load_options: Values, stamps: Stamps, settings: Set
         if isinstance(value, bool):
             words.append(flag(name if value else f"no_{name}"))
         elif name == "vary_with":
-            words.append(f"{flag(name)}={','.join(value)}")
+            cells = ('"' + each.replace('"', '""') + '"' if re.search('[,"\n]', each) else each for each in value)
+            words.append(f"{flag(name)}={','.join(cells)}")
         elif name == "stars" and not isinstance(value, str):
             words += [f"--star={x!r},{y!r}" + "".join(f",{int(k)}" for k in frame) for *frame, y, x in value]
         else:

@@ -68,3 +68,11 @@ def test_stamps_from_no_file_are_explained():
 def test_windows_shells_get_quotes_round_their_own_characters():
     words = ["sprite", r"C:\R&D\a.fits", "--column=a|b", "my stars\\", "--kappa=3"]
     assert join_for_windows(words) == r'sprite "C:\R&D\a.fits" "--column=a|b" "my stars\\" --kappa=3'
+
+
+def test_a_name_with_a_comma_survives_the_copied_command(stars):
+    from solver.commands.solve import make_parser
+
+    names = ('B-V, "mag"', "time")
+    line = as_command([stars], {}, solver.load(stars), solver.Settings(vary_with=names))
+    assert tuple(make_parser().parse_intermixed_args(shlex.split(line)[2:]).vary_with) == names
