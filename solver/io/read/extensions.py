@@ -20,12 +20,12 @@ from solver.io.read.quality_flags import EVERY_FLAG
 EVERY_PART = "all"
 
 _WORDS = {
-    "sigma": "ERR ERRS ERROR ERRORS RMS SIGMA UNC UNCERT UNCERTAINTY NOISE",
+    "sigma": "ERR ERRS ERROR ERRORS RMS SIGMA UNC UNCERT UNCERTAINTY NOISE STDEV STDDEV",
     "variance": "VAR VARIANCE",
     "inverse variance": "IVAR INVVAR",
     "weight": "WHT WGT WEIGHT WEIGHTS",
     "flags": "DQ FLG FLAG FLAGS MASK MASKS MSK BPM QUALITY",
-    "other": "AREA CON CTX SAMP TIME TRUTH BKG BACKGROUND WCSDVARR IMARR POSITIONS APERTURE ALLSKY ZODI",
+    "other": "AREA CON CTX SAMP TIME TRUTH BKG BACKGROUND WCSDVARR IMARR POSITIONS APERTURE ALLSKY ZODI COVERAGE",
 }
 ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _SCIENCE = {"SCI", "VIGNET"}
@@ -43,6 +43,8 @@ _NEUTRAL = _SCIENCE | {
     "MAP",
     "CAL",
 }
+# What a pipeline puts beside its image. Alone, such arrays may be the stars.
+_BY_PRODUCTS = {"PSF", "PRF", "MODEL", "SKY", "SEG", "SEGMAP", "EXPMAP", "CONTEXT", "PREVIEW", "THUMBNAIL"}
 # With this many differently named images, they are a star or a chip each, not versions of one thing.
 _MANY = 4
 
@@ -106,13 +108,16 @@ def choose(parts: Sequence[Part], wanted: int | str | None, where: str, option: 
     if wanted is not None and str(wanted).lower() != EVERY_PART:
         return _named(parts, str(wanted).strip(), where, option)
     images = [part for part in images if part.science] or images
+    if wanted is None:
+        images = [part for part in images if _BY_PRODUCTS.isdisjoint(part.words)] or images
     if not images and len(parts) == 1:
         return list(parts)
     if not images:
         raise AmbiguousInput(f"{where} seems to hold only errors and masks", option, list(labels(parts).values()))
     flat = all(part.pixels.ndim == 2 for part in images)
     stems = {re.sub(r"[\d\W_]", "", part.name.upper()) for part in images if part.name != "PRIMARY"}
-    same_kind = len(stems) <= 1 or len(images) >= _MANY
+    are_chips = all(re.fullmatch(r"[A-Z]\d+", part.name.upper()) for part in images)  # such as DECam's N4 and S29
+    same_kind = len(stems) <= 1 or are_chips or len(images) >= _MANY
     marked = all(part.science for part in images)
     if wanted is not None or len(images) == 1 or marked or (flat and same_kind):
         return images

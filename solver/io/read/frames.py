@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.base.errors import InputError, option
-from solver.io.read.bayer import with_one_colour
+from solver.io.read.bayer import colour_plane, with_one_colour
 from solver.io.read.images import Image
 from solver.io.read.options import LoadOptions
 from solver.io.read.sources import list_sources, read_images
@@ -37,7 +37,8 @@ def as_frames(images: list[Image], options: LoadOptions) -> list[Frame]:
         axis = int(np.argmin(image.shape)) if options.stamp_axis is None else options.stamp_axis
         if image.shape[axis] > 10_000:
             raise InputError(f"{image.name} has {image.shape[axis]:,} frames; use at most 10,000 at a time.")
-        frames += [image.plane(axis, k) for k in range(image.shape[axis])]
+        plane = colour_plane(image, axis, options.colour)
+        frames += [plane] if plane else [image.plane(axis, k) for k in range(image.shape[axis])]
     if options.colour not in (None, "all") and not any(f.colour_sites or "colour" in f.chosen_by for f in frames):
         raise InputError(f"{option('colour')} cannot be used, since {frames[0].name} is no colour image; leave it out.")
     uses = Counter(frame.name for frame in frames)

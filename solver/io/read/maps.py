@@ -9,21 +9,44 @@ from solver.base.errors import InputError
 from solver.io.read.extensions import ROLES
 from solver.io.read.images import ERROR_POWERS, Image, Map
 
+_SPITZER_MASKS = {"bimsk": "flags", "bbmsk": "flags", "bdmsk": "other", "brmsk": "other", "bcov": "other"}
+# The word that marks an archive's image, and those that stand in its place in the rest of its set.
+_SETS = {
+    "bcd": {"bunc": "sigma", **_SPITZER_MASKS},
+    "cbcd": {"cbunc": "sigma", **_SPITZER_MASKS},
+    "maic": {"munc": "sigma", "mcov": "other", "mmsk": "other"},
+    # DECam's single exposures, their sky-subtracted and resampled forms, and its stacks.
+    **{f"o{step}i": {f"o{step}w": "weight", f"o{step}d": "flags", f"o{step}e": "other"} for step in "okps"},
+    # WFPC2 and WISE.
+    "c0m": {"c1m": "flags"},
+    "c0f": {"c1f": "flags"},
+    "int": {"unc": "sigma", "msk": "flags", "cov": "other"},
+}
+
 
 def _stem(path: Path) -> str:
     return re.sub(r"(\.(fits?|fts|npy|npz|tiff?|png|h5|hdf5|asdf|gz|bz2|fz))+$", "", path.name.lower())
 
 
 def map_files(sources: list[Any]) -> dict[Path, list[tuple[str, Path]]]:
-    """For each image file, the files among the sources named like field.weight.fits or field_mask.fits."""
-    paths = [source for source in sources if isinstance(source, Path)]
-    owners = {(path.parent, re.sub(r"[._-]sci$", "", _stem(path))): path for path in paths}
+    """For each image file, the files among the sources that describe it, with their roles.
+
+    Their names differ from its name in one word, or add one, as field.weight.fits does to field.fits.
+    """
+    words = {path: tuple(re.split("[._-]", _stem(path))) for path in sources if isinstance(path, Path)}
+    named = {(path.parent, name): path for path, name in words.items()}
     found: dict[Path, list[tuple[str, Path]]] = {}
-    for path in paths:
-        if match := re.fullmatch(r"(.+)[._-]([a-z]+)", _stem(path)):
-            role, owner = ROLES.get(match[2].upper(), "other"), owners.get((path.parent, match[1]))
-            if role != "other" and owner is not None:
-                found.setdefault(owner, []).append((role, path))
+    for path, name in words.items():
+        for k, word in enumerate(name):
+            before, after = name[:k], name[k + 1 :]
+            owners: list[tuple[tuple[str, ...], str]] = [
+                ((image,), roles[word]) for image, roles in _SETS.items() if word in roles
+            ]
+            if k and (role := ROLES.get(word.upper(), "other")) != "other":
+                owners += [(image, role) for image in ((), ("sci",), ("image",), ("img",)) if image or not after]
+            for image, role in owners:
+                if owner := named.get((path.parent, (*before, *image, *after))):
+                    found.setdefault(owner, []).append((role, path))
     return found
 
 

@@ -6,10 +6,9 @@ from solver.io.files.fits_file import keyword
 
 EVERY_FLAG = -1
 
+# Lost in transmission, filled, bad, hot, unstable, saturated, and two kinds of cosmic ray.
 _HST = 1 | 2 | 4 | 16 | 32 | 256 | 4096 | 8192
 BAD_FLAGS = {
-    # Lost in transmission, filled, bad, hot, unstable, saturated, and two kinds of cosmic ray.
-    "HST": _HST,
     # Also masked by the aperture or the occulting finger, a bad column, and saturated in the converter.
     "ACS": _HST | 8 | 128 | 2048,
     "WFC3/UVIS": _HST | 2048,
@@ -17,6 +16,10 @@ BAD_FLAGS = {
     "WFC3/IR": _HST | 8,
     # Lost in transmission, two kinds of defect, saturated, missing and bad.
     "WFPC2": 1 | 2 | 4 | 8 | 16 | 32,
+    # All but 1024 and 2048, which mark the sources and the light in the zero read.
+    "NICMOS": 1023 | 4096,
+    # The Spitzer Science Center's fatal pattern for an imask: stray light (bit 3), and bits 8 to 14.
+    "IRAC": 32520,
     # Do not use, and saturated. A jump (4) has been mended by the ramp fit.
     "JWST": 1 | 2,
     "ROMAN": 1 | 2,
@@ -25,9 +28,10 @@ BAD_FLAGS = {
 }
 
 # The cadences that lightkurve leaves out by default: attitude tweaks, safe mode, coarse or Earth pointing, wheel
-# desaturation and manual exclusion; for Kepler also detector anomalies, no fine pointing, no data and thruster firings.
-_TESS_CADENCES = 1 | 2 | 4 | 8 | 32 | 128
-_KEPLER_CADENCES = 1 | 2 | 4 | 8 | 32 | 256 | 16384 | 32768 | 65536 | 1048576
+# desaturation and manual exclusion. For TESS also brightenings, impulsive outliers and bad calibration; for Kepler,
+# detector anomalies, no data and thruster firings.
+_TESS_CADENCES = 1 | 2 | 4 | 8 | 16 | 32 | 128 | 512 | 16384
+_KEPLER_CADENCES = 1 | 2 | 4 | 8 | 32 | 256 | 16384 | 65536 | 1048576
 
 _JWST_CAMERAS = ("NIRCAM", "NIRISS", "MIRI", "NIRSPEC")
 # Rubin, HSC and SPHEREx masks name their bits in the header, and one of the others marks every source.
@@ -45,13 +49,13 @@ def mission_flags(header: fits.Header, primary: fits.Header) -> int:
     )
     if planes := _named_planes(header):
         return sum({value for name, value in planes.items() if name in _BAD_PLANES})
-    if camera in ("WFPC2", "ACS", "WFC3"):
+    if camera in ("WFPC2", "ACS", "WFC3", "NICMOS", "IRAC"):
         return BAD_FLAGS.get(f"{camera}/{detector}") or BAD_FLAGS.get(camera, _HST)
     if camera in _JWST_CAMERAS:
         return BAD_FLAGS["JWST"]
     if str(keyword(header, "EXTNAME", "")).upper().endswith(".FLG"):
         return BAD_FLAGS["EUCLID"]
-    return BAD_FLAGS.get(telescope, EVERY_FLAG)
+    return _HST if (telescope, camera) == ("HST", "") else BAD_FLAGS.get(telescope, EVERY_FLAG)
 
 
 def cadence_flags(primary: fits.Header) -> int:

@@ -95,9 +95,8 @@ def read_images(sources: list[Any], options: LoadOptions, *, skipping: bool = Tr
         path = str(source.absolute()) if isinstance(source, Path) else ""
         found = [replace(each, maps=with_bad_flags(each.maps, options.bad_flags), source=path) for each in found]
         files = beside.get(source, []) if isinstance(source, Path) else []
-        images += with_maps(
-            found, [_read_maps(file, role, beside=True) for role, file in files], options.bad_flags, overruling=False
-        )
+        maps = [_read_maps(file, role, beside=True) for role, file in files if role != "other"]
+        images += with_maps(found, maps, options.bad_flags, overruling=False)
     if failures and not images:
         raise failures[0]
     if failures:

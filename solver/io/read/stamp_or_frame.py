@@ -11,6 +11,8 @@ from solver.io.read.options import LoadOptions
 _ALWAYS_STAMP = 48
 _USUALLY_STAMP = 256
 _VOTERS = 9
+# In pixels: a stamp cut at a rounded or miscounted position still has its star this near the middle.
+_CENTRED = 2
 # More lone bright pixels than cosmic rays would leave on a stamp.
 _MOST_SPIKES = 40
 
@@ -27,7 +29,7 @@ def holds_frames(images: list[Image], options: LoadOptions) -> bool:
     if max(sides) > MAX_SIDE:
         return True
     if any(image.pixels.ndim == 3 for image in images) and max(sides) <= _USUALLY_STAMP:
-        return False
+        return options.stamp_axis is None and all(map(_holds_fields, images[:: -(-len(images) // _VOTERS)]))
     if options.stars is not None and len(images) == 1 and images[0].pixels.ndim == 2:
         return True
     voters = [
@@ -70,7 +72,22 @@ def _edge_light(profile: Array) -> float:
     return float(np.clip(outer / inner, 0.01, 1)) if inner > 0 else 1.0
 
 
-def _shows_one_star(data: Array) -> bool:
+def _holds_fields(cube: Image) -> bool:
+    """Whether most planes of a small cube show scattered stars. Even a crowded stamp has one at its middle."""
+    axis = int(np.argmin(cube.shape))
+    if cube.pixels.ndim == 2 or axis == 1:
+        return False
+    votes = []
+    for k in range(0, cube.shape[axis], -(-cube.shape[axis] // _VOTERS)):
+        data = cube.plane(axis, k).read()[0]
+        *_, sources, count = _sources(data)
+        middle = tuple(slice(max(side // 2 - _CENTRED, 0), side // 2 + _CENTRED + 1) for side in data.shape)
+        votes.append(count > 2 and not sources[middle].any() and not _shows_one_star(data))
+    return 2 * sum(votes) > len(votes)
+
+
+def _sources(data: Array) -> tuple[Array, Array, Array, Array, int]:
+    """The sky, the noise, the smoothed light, and the labels and the number of its sources."""
     from scipy import ndimage
 
     sky = finite_median(data.ravel())
@@ -78,6 +95,13 @@ def _shows_one_star(data: Array) -> bool:
     smooth = ndimage.median_filter(np.nan_to_num(data - sky), 3)
     noise = np.nan_to_num(mad_sigma(data.ravel()))
     sources, count = ndimage.label(smooth > max(4 * noise, 0.02 * smooth.max()), np.ones((3, 3)))
+    return sky, noise, smooth, sources, count
+
+
+def _shows_one_star(data: Array) -> bool:
+    from scipy import ndimage
+
+    sky, noise, smooth, sources, count = _sources(data)
     small = max(data.shape) <= _USUALLY_STAMP
     # A guide camera shows one star among scores of hot pixels, which only the finder can take out.
     if ndimage.label((data - sky > max(10 * noise, 0.02 * smooth.max())) & (sources == 0))[1] > _MOST_SPIKES:

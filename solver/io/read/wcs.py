@@ -1,5 +1,6 @@
 """Sky coordinates and the pixel scale of an image."""
 
+import re
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from solver.io.files.guard import is_from_parser
 
 _SCALE_KEYWORDS = ("PIXSCALE", "PIXELSCL", "PIXSCAL1")
 _LOOKUP_KEYWORDS = ("CPDIS1", "D2IMDIS1")
+_SIP_CARD = re.compile(r"[AB]P?_(ORDER|DMAX|\d+_\d+)")
 
 
 def has_lookup_tables(header: fits.Header) -> bool:
@@ -26,6 +28,9 @@ def celestial_wcs(header: fits.Header, source: Path | fits.HDUList | None) -> An
         return None
     from astropy.wcs import WCS
 
+    if not str(keyword(header, "CTYPE1")).strip().endswith("-SIP"):
+        # A resampled mosaic may keep its frames' SIP cards. astropy would apply them, and print a page about it.
+        header = fits.Header([card for card in header.cards if not _SIP_CARD.fullmatch(card.keyword)])
     try:
         with quietly_alone():
             if source is not None and has_lookup_tables(header):
