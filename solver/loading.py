@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from solver.base.errors import InputError, option
-from solver.base.limits import MAX_PIXELS, check_stack_size
+from solver.base.limits import MAX_PIXELS, MAX_SIDE, MIN_SIDE, check_stack_size
 from solver.base.warning import WarningText
 from solver.data.properties import checked_properties
 from solver.data.stamps import Stamps, subset
@@ -139,11 +139,12 @@ def _with_sources(stamps: Stamps, files: list[Any], options: LoadOptions) -> Sta
 
 def _from_stamps(images: list[Image], options: LoadOptions) -> Stamps:
     total = sum(int(np.prod(image.shape)) for image in images)
+    where = images[0].name if len(images) == 1 else "The input"
     if total > MAX_PIXELS:
         raise InputError(
-            f"{images[0].name if len(images) == 1 else 'The input'} has {total:,} pixels of stamps, past the limit "
-            f"of {MAX_PIXELS:,}; use fewer or smaller stamps."
+            f"{where} has {total:,} pixels of stamps, past the limit of {MAX_PIXELS:,}; use fewer or smaller stamps."
         )
+    check_stack_size(sum(_least_count(image, options) for image in images), MIN_SIDE, MIN_SIDE, where)
     groups = [_cutouts(image, options, alone=len(images) == 1) for image in images]
     stamps = stack(groups)
     if options.size is not None and options.size > max(stamps.data.shape[1:]):
@@ -159,6 +160,16 @@ def _from_stamps(images: list[Image], options: LoadOptions) -> Stamps:
         )
         return replace(stamps, exclude=others, warnings=(*stamps.warnings, WarningText(note, "not_all_stars")))
     return stamps
+
+
+def _least_count(image: Image, options: LoadOptions) -> int:
+    """How many stamps it holds, as far as its shape tells."""
+    if image.pixels.ndim == 2:
+        return 1
+    if (axis := 0 if image.stacked else options.stamp_axis) is not None:
+        return image.shape[axis]
+    fewer, more = sorted(image.shape[::2])
+    return more if more > MAX_SIDE else fewer
 
 
 def _cutouts(image: Image, options: LoadOptions, *, alone: bool) -> Cutouts:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from solver.base.warning import WarningText
 from solver.data.stamps import Stamps
 from solver.find.assemble import Cutouts
+from solver.measure.extended import reaches
 
 # What stands for a value that the user did not give.
 _NOT_GIVEN: dict[str, Any] = {"centres": (np.nan, np.nan), "fluxes": np.nan, "noise": np.nan, "weights": 1.0}
@@ -33,12 +35,21 @@ def with_saved_edits(stamps: Stamps, groups: Sequence[Cutouts]) -> Stamps:
                     values[first : first + len(saved)] = given + shift if name == "centres" else given
             changes["warnings"] += saved.warnings
             if len(groups) == 1:
-                changes |= {
-                    "names": saved.names,
-                    "truth": saved.truth,
-                    "sky_axes": saved.sky_axes,
-                    "wings": saved.wings,
-                }
+                changes |= {"names": saved.names, "truth": saved.truth, "sky_axes": saved.sky_axes}
+            if saved.wings is not None:
+                if len(groups) == 1 and reaches(stamps.data.shape[1:], saved.wings):
+                    changes["wings"] = saved.wings
+                else:
+                    changes["warnings"].append(_lost_wings(are_joined=len(groups) > 1))
         first += len(group.data)
     changes["warnings"] = tuple(dict.fromkeys([*changes["warnings"], *stamps.warnings]))
     return replace(stamps, **changes)
+
+
+def _lost_wings(*, are_joined: bool) -> WarningText:
+    cause = "were measured for only some of these stamps" if are_joined else "begin beyond stamps of this size"
+    return WarningText(
+        f"The saved far wings {cause}, so they are left out and the PSF holds only the light within the stamps; "
+        "open the frames again with the option wings.",
+        "faint_wings",
+    )

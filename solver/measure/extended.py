@@ -25,6 +25,11 @@ def disc(radii: Array, radius: float) -> Array:
     return np.asarray(np.clip(radius + 0.5 - radii, 0, 1))
 
 
+def reaches(shape: tuple[int, ...], wings: Wings) -> bool:
+    """Whether the PSF of stamps of this shape overlaps the wings enough to be joined to them, at any upsampling."""
+    return wings.inner + 1 < OUTER_SHARE * ((min(shape) - 1) // 2)
+
+
 def extended(psf: Array, upsampling: int, wings: Wings | None, *, positive: bool) -> Array:
     """The PSF with its wings, on the same fine grid and summing to 1.
 

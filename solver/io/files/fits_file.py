@@ -32,9 +32,12 @@ class Contents(dict[str, Any]):
 def open_fits(path: Path, *, check: bool = True) -> Iterator[fits.HDUList]:
     """The file's HDUs, read on demand and unscaled. A file that has been checked once need not be again."""
     with reading(path, "a FITS file"), path.open("rb") as file:
-        if check:
-            check_structure(path)
-        with fits.open(file, memmap=False, do_not_scale_image_data=True) as hdus:
+        count = check_structure(path) if check else None
+        with fits.open(file, memmap=False, do_not_scale_image_data=True, ignore_missing_end=True) as hdus:
+            if count is not None:
+                # astropy would take the surplus for a broken header, and has no public way to stop before it.
+                hdus[count - 1]
+                hdus._read_all = True
             try:
                 yield hdus
             except Missing as error:

@@ -31,11 +31,14 @@ def first_header(path: Path) -> list[bytes]:
         return _primary_cards(file, path)
 
 
-def check_structure(path: Path) -> None:
-    """Refuse a file that is cut short, or whose headers claim more than the limits."""
+def check_structure(path: Path) -> int | None:
+    """Refuse a file that is cut short, or whose headers claim more than the limits.
+
+    Where bytes that are no header follow the last HDU, as the standard allows, return the number of HDUs.
+    """
     plain = is_plain(path)
     with _opener(path)(path, "rb") as file:
-        cards = _primary_cards(file, path)
+        cards, count = _primary_cards(file, path), 1
         while True:
             start, size = file.tell(), _data_bytes(cards, path, plain=plain)
             # Some writers leave out the padding of the last block, so only the last byte of data must be there.
@@ -46,8 +49,8 @@ def check_structure(path: Path) -> None:
             if not block or not b"XTENSION".startswith(block[:8]):
                 # Only its end shows that a compressed stream is corrupt, and astropy would read such a one for ever.
                 file.read(0 if plain else _MAX_HEADER_BLOCKS * _BLOCK)
-                return
-            cards = _cards(block, file, path)
+                return count if block and b"BITPIX" not in block else None
+            cards, count = _cards(block, file, path), count + 1
 
 
 def _opener(path: Path) -> Callable[..., Any]:

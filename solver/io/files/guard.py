@@ -1,6 +1,7 @@
 """What stands between a file and its parser: size limits, and damage turned into a sentence."""
 
 import math
+import re
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,6 +28,11 @@ _PARSERS = (
     ),
     *("json.", "zipfile.", "gzip.", "bz2.", "lzma.", "_compression.", "compression."),
 )
+# How tifffile and h5py say that they lack a decoder.
+_DECODERS = {
+    "imagecodecs": "requires the 'imagecodecs'|from 'imagecodecs'",
+    "hdf5plugin": r"required filter|read data \(can't (open directory|find plugin)",
+}
 
 
 def check_readable(path: Path) -> None:
@@ -78,7 +84,23 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, InputError) or not (isinstance(error, OSError) or is_from_parser(error)):
             raise
+        if package := _missing_package(error):
+            advice = f"add it with: pip install {package}"
+            raise InputError(f"{path} needs the package {package} to be decoded; {advice}") from error
         raise damaged(path, kind) from error
+
+
+def _missing_package(error: BaseException | None) -> str | None:
+    """The decoder that a parser lacked, if that is why it failed."""
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            return "imagecodecs" if error.name == "compression" else error.name.partition(".")[0]
+        if not getattr(error, "filename", None):
+            for package, sign in _DECODERS.items():
+                if re.search(sign, str(error)):
+                    return package
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def damaged(path: Path, kind: str) -> InputError:

@@ -62,7 +62,7 @@ def read_npz(path: Path, options: LoadOptions) -> list[Image]:
 
 def read_tiff(path: Path, options: LoadOptions) -> list[Image]:
     parts = []
-    with _open_tiff(path, "a TIFF file") as tiff:
+    with _open_tiff(path) as tiff:
         for index, series in enumerate(tiff.series):
             if series.dataoffset is None:
                 check_claim(series.shape, str(path))
@@ -148,7 +148,7 @@ def _npz_member(path: Path, member: str) -> Iterator[Array]:
 
 @contextmanager
 def _tiff_series(path: Path, index: int) -> Iterator[Array]:
-    with _open_tiff(path, "a TIFF file with a compression that tifffile can decode") as tiff:
+    with _open_tiff(path) as tiff:
         values = tiff.asarray(series=index)
         shape = tiff.series[index].shape
     if values.size != np.prod(shape):
@@ -157,7 +157,7 @@ def _tiff_series(path: Path, index: int) -> Iterator[Array]:
 
 
 @contextmanager
-def _open_tiff(path: Path, kind: str) -> Iterator[Any]:
+def _open_tiff(path: Path) -> Iterator[Any]:
     import tifffile
 
     # tifffile logs what is wrong and carries on, even without the pages that it has lost.
@@ -165,7 +165,7 @@ def _open_tiff(path: Path, kind: str) -> Iterator[Any]:
     logger, keep_quiet = logging.getLogger("tifffile"), remarks.append
     logger.addFilter(keep_quiet)  # type: ignore[arg-type]
     try:
-        with reading(path, kind), tifffile.TiffFile(path) as tiff:
+        with reading(path, "a TIFF file"), tifffile.TiffFile(path) as tiff:
             yield tiff
     finally:
         logger.removeFilter(keep_quiet)  # type: ignore[arg-type]

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from solver.base.arrays import Array
 from solver.base.warning import WarningText
-from solver.io.files.guard import check_claim, reading
+from solver.io.files.guard import check_claim, first_bytes, reading
 from solver.io.read.images import Image
 from solver.io.read.lazy_array import Pixels, in_memory
 from solver.io.read.options import LoadOptions
@@ -15,18 +16,37 @@ _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 
 
 def read_picture(path: Path, options: LoadOptions) -> list[Image]:
-    import PIL.Image
+    from PIL.JpegImagePlugin import JpegImageFile
+    from PIL.PngImagePlugin import PngImageFile
 
-    with reading(path, "a PNG or JPEG picture"), PIL.Image.open(path, formats=("PNG", "JPEG")) as picture:
+    is_lossy = not first_bytes(path).startswith(b"\x89PNG")
+    # `PIL.Image.open` would apply a lower limit on the size than ours.
+    with reading(path, "a PNG or JPEG picture"), (JpegImageFile if is_lossy else PngImageFile)(path) as picture:
         check_claim(picture.size, str(path))
-        mode = picture.mode
-        plain = picture if mode.startswith(("I", "F")) else picture.convert("L" if mode in ("1", "L", "LA") else "RGB")
-        plain.load()
-        values, is_lossy = np.asarray(plain), picture.format != "PNG"
+        mode, stored = picture.mode, picture.tile[0].args if picture.tile else None
+        if stored == "LA;16B":
+            values = _unpacked_as(path, "RGBA").view(">u2")[..., 0]
+        elif stored in ("RGB;16B", "RGBA;16B"):
+            values = _unpacked_as(path, f"{mode};16B").astype(np.uint16) << 8 | _unpacked_as(path, f"{mode};16L")
+        else:
+            grey = mode in ("1", "L", "LA")
+            plain = picture if mode.startswith(("I", "F")) else picture.convert("L" if grey else "RGB")
+            plain.load()
+            values = np.asarray(plain)
     image = (
         Image(path.name, in_memory(values)) if values.ndim == 2 else one_channel(path.name, in_memory(values), options)
     )
     return [with_depth_warning(image, values.dtype, is_lossy=is_lossy)]
+
+
+def _unpacked_as(path: Path, layout: str) -> Array:
+    """A PNG's bytes in another layout. Pillow keeps one byte of a 16-bit colour, and the layout chooses which."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    with PngImageFile(path) as picture:
+        picture.tile = [tile._replace(args=layout) for tile in picture.tile]
+        picture.load()
+        return np.asarray(picture)
 
 
 def one_channel(name: str, pixels: Pixels, options: LoadOptions) -> Image:

@@ -1,7 +1,7 @@
 """HDF5 and ASDF files, whose arrays lie in a tree. Their names are read as those of FITS extensions are."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -71,6 +71,8 @@ def _array_at(open_tree: Any, path: Path, keys: tuple[Any, ...]) -> Iterator[Any
 @contextmanager
 def _hdf5_tree(path: Path) -> Iterator[Any]:
     h5py = _extra("h5py", "hdf5", path)
+    with suppress(ImportError):
+        import_module("hdf5plugin")  # it registers more kinds of compression
     with reading(path, "an HDF5 file"), h5py.File(path, "r") as file:
         yield file
 

@@ -193,3 +193,11 @@ def test_a_gzip_file_with_a_wrong_checksum_is_refused(tmp_path):
     (tmp_path / "b.fits.gz").write_bytes(packed[:-8] + bytes(4) + packed[-4:])
     with pytest.raises(solver.InputError, match="damaged"):
         solver.load(tmp_path / "b.fits.gz")
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("surplus", [np.full(720, -0.5, ">f4").tobytes(), bytes(5760), b"\n"], ids=len)
+@pytest.mark.parametrize("name", ["a.fits", "a.cat"])
+def test_bytes_after_the_last_hdu_are_ignored(name, surplus, pack, tmp_path):
+    (tmp_path / "b.fits").write_bytes(pack(samples(tmp_path)[name] + surplus))
+    assert np.array_equal(solver.load(tmp_path / "b.fits").data, CUBE)
