@@ -13,6 +13,7 @@ from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.fit import Fit
 from solver.io.files.fits_file import write_fits
+from solver.io.read.models import one_plane
 from solver.measure.compare import pixel_error
 from solver.measure.extended import fitted_to
 from solver.measure.fwhm import find_core
@@ -42,6 +43,10 @@ class Kernel(np.ndarray):
         """What is worked out from a kernel is no kernel."""
         return np.asarray(values)[()] if return_scalar else np.asarray(values)
 
+    def __reduce__(self) -> Any:
+        """numpy would pickle the values alone."""
+        return _kernel, (np.asarray(self), self.residual, self.upsampling)
+
     @property
     def on_detector(self) -> Array:
         """The kernel at one sample a detector pixel, with which to convolve a frame."""
@@ -66,13 +71,19 @@ class Kernel(np.ndarray):
         write_fits(hdus, path, overwrite=overwrite)
 
 
+def _kernel(values: Array, residual: float, upsampling: int) -> Kernel:
+    kernel = values.view(Kernel)
+    kernel.residual, kernel.upsampling = residual, upsampling
+    return kernel
+
+
 def kernel_to(result: Fit, target: Any, **options: Any) -> Kernel:
     """See `Result.kernel_to`."""
     from photutils.psf_matching import make_wiener_kernel
 
     upsampling = result.settings.upsampling
     if isinstance(target, np.ndarray | list) and all(value is None for value in options.values()):
-        wider = finite_image(np.asarray(target))
+        wider = finite_image(one_plane(np.asarray(target), None, "The target"))
         # An even side has its middle between two samples.
         wider = resample(wider, *(np.arange(side - 1 + side % 2) + (1 - side % 2) / 2 for side in wider.shape))
     else:
@@ -89,8 +100,7 @@ def kernel_to(result: Fit, target: Any, **options: Any) -> Kernel:
     kernels = [make_wiener_kernel(source, wider, regularization=each) for each in REGULARISATIONS]
     residuals = np.array([pixel_error(_convolved(source, each), wider) for each in kernels])
     best = int(np.argmax(residuals <= max(GOOD_ENOUGH, NEAR_THE_BEST * residuals.min())))
-    kernel = kernels[best].view(Kernel)
-    kernel.residual, kernel.upsampling = float(residuals[best]), upsampling
+    kernel = _kernel(kernels[best], float(residuals[best]), upsampling)
     if kernel.residual > POOR_MATCH:
         warnings.warn(
             f"The kernel misses the target by {kernel.residual:.0%}; choose a wider, smoother target.", stacklevel=3

@@ -1,5 +1,6 @@
 """Putting another PSF on a result's grid, with the pixel's response that the result has."""
 
+import re
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
@@ -12,8 +13,10 @@ from scipy import fft
 from solver.base.ambiguity import AmbiguousInput
 from solver.base.arrays import Array
 from solver.base.errors import InputError, option
+from solver.data.properties import CHIP
 from solver.data.stamps import Truth
 from solver.fit import Fit
+from solver.io.read.model_grids import Place
 from solver.io.read.models import Model, one_plane, read_model
 from solver.measure.compare import aligned_truth, pixel_error
 from solver.measure.extended import fitted_to
@@ -23,6 +26,8 @@ from solver.measure.interpolation import finite_image, resample
 SAMPLINGS = (1, 2, 3, 4, 5, 6, 8, 10)
 # A detector's local scale differs from the nominal one of a model by up to about this much.
 SAME_SCALE = 0.02
+# TinyTim's scale is a round figure, which for ACS/HRC is 6% under the true one.
+SAME_NOMINAL_SCALE = 0.07
 
 
 class Reference(NamedTuple):
@@ -77,15 +82,7 @@ def on_grid_of(
 
 def _as_model(result: Fit, given: Any, plane: int | None) -> Model:
     if isinstance(given, str | PathLike):
-        positions, held = result.stamps.positions, {} if result._variation is None else result._variation.held
-        place = (
-            None
-            if positions is None
-            else np.array(
-                [held.get(name, mean) for name, mean in zip("yx", positions[result.used].mean(axis=0), strict=True)]
-            )
-        )
-        return read_model(Path(given).expanduser(), plane, place)
+        return read_model(Path(given).expanduser(), plane, _place(result))
     if isinstance(given, Fit):
         upsampling, scale = given.settings.upsampling, given.stamps.pixel_scale
         image = one_plane(given.psf, plane, "The other result")
@@ -107,7 +104,7 @@ def _sampling(model: Model, result: Fit, given: Any) -> float:
         # The stars may be from a resampled frame, or from another camera.
         ratio = result.stamps.pixel_scale / model.scale
         nominal = model.sampling or max(1, round(ratio))
-        return nominal if abs(ratio / nominal - 1) < SAME_SCALE else ratio
+        return nominal if abs(ratio / nominal - 1) < (SAME_NOMINAL_SCALE if model.is_binned else SAME_SCALE) else ratio
     if model.sampling is None:
         raise AmbiguousInput(
             f"{model.name} does not say how many of its samples make a detector pixel", "sampling", SAMPLINGS
@@ -150,3 +147,15 @@ def common_part(psf: Array, image: Array) -> Array:
 def _misfit(result: Fit, image: Array) -> float:
     psf = common_part(result.psf, image)
     return pixel_error(psf, aligned_truth(Truth(image, 1), psf, 1))
+
+
+def _place(result: Fit) -> Place:
+    """The stars' mean position, or that at which the result is fixed."""
+    stamps, held = result.stamps, {} if result._variation is None else result._variation.held
+    names = np.unique(stamps.properties[CHIP][result.used]) if CHIP in stamps.properties else ()
+    chips = {int(found[1]) if (found := re.search(r"\[SCI, ?(\d+)\]", str(name))) else None for name in names}
+    chip = chips.pop() if len(chips) == 1 else None
+    positions = np.empty((0, 2)) if stamps.positions is None else stamps.positions[result.used]
+    if not len(known := positions[np.isfinite(positions).all(axis=1)]):
+        return Place(None, chip)
+    return Place(np.array([held.get(name, mean) for name, mean in zip("yx", known.mean(axis=0), strict=True)]), chip)
