@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from solver.analysis.references import common_part, on_grid_of
+from solver.analysis.references import on_grid_of, overlaid
 from solver.base.arrays import Array
 from solver.base.errors import InputError
 from solver.checks.uncertainty import MEASURES, Spread, uncertainty
-from solver.data.stamps import Truth
 from solver.fit import Fit
 from solver.io.files.fits_file import header_text, write_fits
 from solver.io.write.result_file import is_result_file, psf_header, read_fit
-from solver.measure.compare import aligned_truth, pixel_error
+from solver.measure.compare import pixel_error
 from solver.measure.extended import fitted_to, light_within
 from solver.measure.interpolation import resample
 from solver.measure.shape import measure_shape
@@ -37,6 +36,7 @@ class Comparison:
         e1: The difference in e1, under one weight.
         e2: The difference in e2.
         size: The difference in RMS radius.
+        rotation: The angle in degrees by which the reference was turned.
         notes: Sentences on how the reference was read, and on what was added to it.
     """
 
@@ -47,6 +47,7 @@ class Comparison:
     e1: float
     e2: float
     size: float
+    rotation: float = 0.0
     notes: tuple[str, ...]
     _results: tuple[Fit, ...] = field(repr=False)
     _spread: Spread | None = field(repr=False)
@@ -113,6 +114,7 @@ def compare(
     sampling: float | None = None,
     pixel_response: bool | None = None,
     plane: int | None = None,
+    rotation: float | str | None = None,
     spread: Spread | None = None,
 ) -> Comparison:
     """Compare a result with a model of its PSF.
@@ -126,7 +128,8 @@ def compare(
         sampling: The model's samples to a detector pixel. By default its header tells.
         pixel_response: Whether the model already includes the pixel's response. By default its format tells, or else
             the better fit does.
-        plane: Which PSF of a file that holds several, from 0.
+        plane: Which PSF of a file that holds several, from 0. By default a grid is taken at the stars' place.
+        rotation: Turn the model by this many degrees from the x axis towards the y axis, or by the best angle if "fit".
         spread: The result's `uncertainty`, if you have it already.
 
     Returns:
@@ -144,14 +147,14 @@ def compare(
         raise InputError("A comparison starts from a result; give what reconstruct or open_result returns.")
     if isinstance(reference, str | PathLike) and is_result_file(reference):
         reference = read_fit(reference)
-    other, upsampling = on_grid_of(result, reference, sampling, pixel_response, plane), result.settings.upsampling
-    psf = common_part(result.psf, other.image)
-    aligned = aligned_truth(Truth(other.image, upsampling), psf, upsampling)
+    other = on_grid_of(result, reference, sampling, pixel_response, plane, rotation)
+    (psf, aligned), upsampling = overlaid(result.psf, other.image), result.settings.upsampling
     shapes = [measure_shape(image, upsampling, weight_sigma=result.shape.weight_sigma) for image in (psf, aligned)]
     return Comparison(
         psf=psf,
         reference=aligned,
         pixel_error=pixel_error(psf, aligned),
+        rotation=other.rotation,
         notes=other.notes,
         _results=(result, reference) if isinstance(reference, Fit) else (result,),
         _spread=spread,

@@ -1,6 +1,8 @@
 """The flags of `sprite solve` that compare its result with a model, and match it to one."""
 
 import argparse
+import math
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +14,7 @@ from solver.commands.running import flag
 if TYPE_CHECKING:
     from solver.result import Result
 
-OPTIONS = ("sampling", "pixel_response", "plane")
+OPTIONS = ("sampling", "pixel_response", "plane", "rotation")
 
 
 def add_reference(parser: Parser) -> None:
@@ -25,8 +27,18 @@ def add_reference(parser: Parser) -> None:
         help="whether the model includes it [from its format]",
     )
     add("--plane", type=int, metavar="N", help="which PSF of a file that holds several, from 0")
+    add("--rotation", type=_rotation, metavar="DEGREES", help="turn the model from x towards y; fit finds the angle")
     add("--difference", metavar="FILE", help="write the difference, its significance and the aligned model (.fits)")
     add("--kernel", metavar="FILE", help="write the kernel that matches the PSF to the model, if that is wider (.fits)")
+
+
+def _rotation(text: str) -> float | str:
+    with suppress(ValueError):
+        if math.isfinite(angle := float(text)):
+            return angle
+    if text != "fit":
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an angle in degrees nor the word fit")
+    return text
 
 
 def check_reference(parsed: argparse.Namespace) -> None:
@@ -48,7 +60,7 @@ def compared(result: "Result", parsed: argparse.Namespace) -> list[str]:
         comparison.save(parsed.difference, overwrite=parsed.overwrite)
         lines.append(f"Wrote {parsed.difference}")
     if parsed.kernel is not None:
-        kernel = result.kernel_to(parsed.reference, **options)
+        kernel = result.kernel_to(parsed.reference, **options | {"rotation": comparison.rotation})
         kernel.save(parsed.kernel, overwrite=parsed.overwrite)
         lines.append(f"Wrote {parsed.kernel}, which matches the model to {kernel.residual:.2%}")
     return lines
