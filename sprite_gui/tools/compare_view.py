@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, FloatSpinBox
-from qtpy.QtWidgets import QFileDialog
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
+from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 import solver
 from solver.analysis.comparison import Comparison
@@ -19,15 +19,17 @@ from solver.result import Result
 from sprite_gui.canvas.reconstruction import fine_placement, psf_shading, whole_psf
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.kit import colours
-from sprite_gui.kit.controls import Note, choose_file, row, scrolling
+from sprite_gui.kit.controls import Note, choose_file, column, compact_table, row, scrolling
 from sprite_gui.kit.forms import form, push_button
-from sprite_gui.kit.text import with_error
+from sprite_gui.kit.text import SIGMA, fixed, with_error
 from sprite_gui.plots.plot import Plot, PlotRow, key
 from sprite_gui.session.state import Status
 from sprite_gui.session.worker import call, sentence
 from sprite_gui.widgets.workbench import Workbench
 
 SIGMAS_SHOWN = 5.0
+COLUMNS = ("Measure", "PSF \N{MINUS SIGN} model", f"In {SIGMA}")
+MEASURE_NAMES = {"fwhm": "FWHM (px)", "size": "size (px)"}
 INVITATION = "Drop a model here: an STPSF or TinyTim image, an STDPSF, a PSFEx model or another result."
 
 
@@ -59,6 +61,27 @@ class EnergyPlots(PlotRow):
             self.energy.line("PSF", *encircled_energy(comparison.psf, upsampling), colours.BLUE)
 
 
+class Differences(QTableWidget):
+    def __init__(self) -> None:
+        super().__init__(0, len(COLUMNS))
+        self.setHorizontalHeaderLabels(COLUMNS)
+        self.setToolTip("Each difference with its error, and their ratio. Radii are in detector pixels.")
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        compact_table(self)
+        self.setMinimumWidth(330)
+        header: Any = self.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
+
+    def fill(self, measures: Any) -> None:
+        """`measures` are rows of a name, a difference and its error."""
+        self.setRowCount(len(measures))
+        for k, (name, difference, error) in enumerate(measures):
+            ratio = fixed(difference / error, "+.1f") if error > 0 else ""
+            for place, text in enumerate((MEASURE_NAMES.get(name, name), with_error(difference, error, 4, "+"), ratio)):
+                self.setItem(k, place, QTableWidgetItem(text))
+
+
 class CompareView(View):
     name = "Compare"
     tooltip = "The PSF beside a model, such as one from STPSF, TinyTim or PSFEx."
@@ -83,11 +106,23 @@ class CompareView(View):
             choices=[("from its format", None), ("is in the model", True), ("is to be added", False)],
             tooltip="The PSF includes the pixel's response, so a model of the optics alone must be given it.",
         )
+        self.rotation = FloatSpinBox(
+            min=-360, max=360, step=5, label="Rotation", tooltip="Turn the model from the x axis towards the y axis."
+        )
+        self.fit_rotation = CheckBox(text="Fit the rotation", tooltip="Turn the model by the angle that fits best.")
+        self.rotation.native.setSuffix("\N{DEGREE SIGN}")
         self.sampling.native.setSpecialValueText("from its header")
         self.plane.native.setDecimals(0)
-        self.plane.native.setSpecialValueText("the only one")
+        self.plane.native.setSpecialValueText("at the stars' place")
         self.form = form(
-            {"sampling": self.sampling, "plane": self.plane, "pixel_response": self.response}, label_width=100
+            {
+                "sampling": self.sampling,
+                "plane": self.plane,
+                "pixel_response": self.response,
+                "rotation": self.rotation,
+                "fit_rotation": self.fit_rotation,
+            },
+            label_width=100,
         )
         self.form.changed.connect(self._forget)
         self.open_button = push_button("Open a model…", "Choose the file to compare with.", self._open)
@@ -96,18 +131,25 @@ class CompareView(View):
             "Save kernel…", "Write the kernel that blurs this PSF into the model.", self._kernel
         )
         self.controls = row(self.open_button.native, self.save_button.native, self.kernel_button.native)
-        self.numbers = Note()
+        self.notes, self.table = Note(), Differences()
         self.plots = self.panel = EnergyPlots(workbench)
         layout: Any = self.plots.layout()
-        layout.insertWidget(0, self.form.native)
-        layout.insertWidget(1, scrolling(self.numbers), 1)
+        settings: Any = column(self.form.native, self.notes)
+        settings.layout().addStretch(1)
+        layout.insertWidget(0, scrolling(settings), 1)
+        layout.insertWidget(1, self.table, 1)
         self.state.events.result.connect(self._forget)
         self.state.events.reference.connect(self._on_reference)
 
     @property
     def options(self) -> dict[str, Any]:
         plane = None if self.plane.value < 0 else round(self.plane.value)
-        return {"sampling": self.sampling.value or None, "pixel_response": self.response.value, "plane": plane}
+        return {
+            "sampling": self.sampling.value or None,
+            "pixel_response": self.response.value,
+            "plane": plane,
+            "rotation": "fit" if self.fit_rotation.value else self.rotation.value,
+        }
 
     def is_available(self) -> bool:
         return self.state.result is not None
@@ -143,8 +185,8 @@ class CompareView(View):
 
     def _start(self, result: Result) -> None:
         self._is_due = False
-        self.numbers.set_accent("")
-        self.numbers.say(INVITATION if self.state.reference is None else "")
+        self.notes.set_accent("")
+        self.notes.say(INVITATION if self.state.reference is None else "")
         if self.state.reference is not None:
             job = call(_compared, result, self.state.reference, self.options, self.state.spread)
             self._runner.start(job, on_return=self._on_compared)
@@ -152,29 +194,29 @@ class CompareView(View):
     def _on_compared(self, comparison: Comparison) -> None:
         self.comparison = self.plots.comparison = comparison
         self.state.spread = comparison._spreads[0]
-        lines = (f"{name}: {with_error(difference, error, 4, '+')}" for name, difference, error in comparison.table)
-        self.numbers.say("\n".join([" ".join(comparison.notes), "PSF less model:", *lines]))
+        self.notes.say(" ".join(comparison.notes))
+        self.table.fill(comparison.table)
         self.plots.refresh()
         self.refresh()
 
     def _on_error(self, error: BaseException) -> None:
-        self.numbers.set_accent(colours.RED)
-        self.numbers.say(
-            f"{error.problem}; set the {error.option} at the left."
-            if isinstance(error, AmbiguousInput)
-            else sentence(error)
+        self.notes.set_accent(colours.RED)
+        self.notes.say(
+            f"{error.problem}; set the {error.option} above." if isinstance(error, AmbiguousInput) else sentence(error)
         )
         self.refresh()
 
     def _on_reference(self) -> None:
         """What was said of one model does not hold for the next."""
         self.sampling.value, self.plane.value, self.response.value = 0, -1, None
+        self.rotation.value, self.fit_rotation.value = 0, False
         self._forget()
 
     def _forget(self) -> None:
         self._runner.cancel()
         self.comparison = self.plots.comparison = None
-        self._is_due = True
+        self._is_due, self.rotation.enabled = True, not self.fit_rotation.value
+        self.table.fill(())
         self.plots.refresh()
         self.refresh()
 
