@@ -4,16 +4,17 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from solver.base.arrays import Array, with_unit_sum
+from solver.base.arrays import Array, read_only, with_unit_sum
 from solver.base.errors import InputError
 from solver.base.release import now, release
 from solver.base.tasks import Task
 from solver.base.warning import WarningText
 from solver.data.estimates import Estimates, PixelFlag
+from solver.data.frozen import freeze
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.data.variation import Variation
@@ -70,6 +71,15 @@ class Fit:
     _model: PsfModel | None = field(default=None, repr=False)
     _variation: Variation | None = field(default=None, repr=False)
 
+    def __post_init__(self) -> None:
+        freeze(self)
+        freeze(self._variation)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickling forgets that an array is read-only."""
+        vars(self).update(state)
+        self.__post_init__()
+
     def at(self, /, **values: float | str) -> Array:
         """The PSF of a star with these properties, like `psf`. It needs `Settings(vary_with=...)`.
 
@@ -118,7 +128,8 @@ class Fit:
     @cached_property
     def extended_psf(self) -> Array:
         """The PSF with its far wings, if `load` measured them, and otherwise `psf`. It too sums to 1."""
-        return extended(self.psf, self.settings.upsampling, self.stamps.wings, positive=self.settings.positivity)
+        whole = extended(self.psf, self.settings.upsampling, self.stamps.wings, positive=self.settings.positivity)
+        return whole if whole is self.psf else read_only(whole)
 
     def encircled_energy(self, radii: Array | Sequence[float] | float) -> Array:
         """The share of a star's light within each radius of its centre.
@@ -163,7 +174,7 @@ class Fit:
         with np.errstate(invalid="ignore", divide="ignore"):
             squares = (self.residuals / self.estimates.sigma) ** 2
             good = (self.estimates.flags == PixelFlag.GOOD) & np.isfinite(squares)
-            return np.asarray(np.where(good, squares, 0).sum(axis=(1, 2)) / good.sum(axis=(1, 2)))
+            return read_only(np.where(good, squares, 0).sum(axis=(1, 2)) / good.sum(axis=(1, 2)))
 
 
 def of_mean_star(fit: Fit) -> Fit:

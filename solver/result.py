@@ -17,7 +17,7 @@ from solver.recover.first_guess import FirstGuess
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Fit):
-    """A recovered PSF, with everything needed to judge it.
+    """A recovered PSF, with everything needed to judge it. Its arrays are read-only.
 
     Attributes:
         psf: The effective PSF on the fine grid: odd sides, centred on the middle sample, summing to 1.

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, read_only
 from solver.base.errors import InputError
 from solver.checks.verdict import all_warnings, causes_only
 from solver.data.estimates import Estimates
+from solver.data.frozen import freeze
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps
 from solver.operators.sampling import Sampling
@@ -35,6 +36,11 @@ class Step:
     _image: Array = field(repr=False)
     _start: FirstGuess | None = field(default=None, repr=False)
     _converged: bool = field(default=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # A copy, since the solve goes on with its own.
+        object.__setattr__(self, "estimates", replace(self.estimates))
+        freeze(self.estimates)
 
     @cached_property
     def psf(self) -> Array:
@@ -90,4 +96,4 @@ def _unit_sum(image: Array) -> Array:
     total = image.sum() if image.sum() > 0 else np.maximum(image, 0).sum()
     if not (np.isfinite(total) and total > 0):
         raise InputError("The stamps give a PSF with no light in it; check that they hold stars above the sky.")
-    return np.asarray(image / total)
+    return read_only(image / total)
