@@ -32,6 +32,8 @@ from solver.stars.data_term import DataTerm
 from solver.stars.initial import initial_estimates
 from solver.stars.registration import Template
 from solver.stars.stars import Stars
+from solver.variation.local import local_psf
+from solver.variation.varying import varying_fit
 
 MEASURES = ("e1", "e2", "size", "fwhm")
 # The FWHM hangs on the peak, and so on frequencies just past the fitted cut-off, where no draw has any power.
@@ -105,11 +107,37 @@ def spread_from(pixel_variances: Array, measure_variances: Array) -> Spread:
 
 def _with_variation(result: Fit, variation: Variation) -> Generator[float, None, Spread]:
     """The mean star's errors, with those of the change to any values that the result is fixed at."""
-    spread, more = (yield from _spread(of_mean_star(result))), spread_from(*variation.variances({}, with_mean=False))
+    mean = yield from _spread(of_mean_star(result))
+    spread = _in_quadrature(mean, spread_from(*variation.variances({}, with_mean=False)))
+    local = yield from relay(local_psf(result, variation), lambda _: 1.0)
+    return spread if local is None else _in_quadrature(spread, _unmodelled(result, mean, *local))
+
+
+def _in_quadrature(spread: Spread, more: Spread) -> Spread:
     return replace(
         spread,
         _energy_errors=np.hypot(spread._energy_errors, np.interp(spread._radii, more._radii, more._energy_errors)),
         **{name: np.hypot(getattr(spread, name), getattr(more, name)) for name in ("psf", *MEASURES)},
+    )
+
+
+def _unmodelled(result: Fit, mean: Spread, local: Array, share: float) -> Spread:
+    """How far the result lies from the `local` PSF, beyond the noise of the `share` of the stars that gave that."""
+
+    def excess(offset: Array, error: Array | float) -> Array:
+        return np.asarray(np.sqrt(np.fmax(offset**2 - error**2 / share, 0)))
+
+    upsampling = result.settings.upsampling
+    placed = aligned_truth(Truth(local / local.sum(), upsampling), result.psf, upsampling)
+    radii, energy = encircled_energy(result.psf, upsampling)
+    offsets = _measures(local, result) - _measures(result.psf, result)
+    return Spread(
+        psf=excess(result.psf - placed, mean.psf),
+        _radii=radii,
+        _energy_errors=excess(
+            encircled_energy(placed / placed.sum(), upsampling)[1] - energy, mean.encircled_energy(radii)
+        ),
+        **{name: float(excess(offset, getattr(mean, name))) for name, offset in zip(MEASURES, offsets, strict=True)},
     )
 
 
@@ -194,8 +222,9 @@ def _default_fit(result: Fit) -> Task[AdaptiveFit]:
     if given.refine and given.pixel_noise:
         settings = replace(settings, fit_sky=given.fit_sky, reject_outliers=given.reject_outliers)
     initial, fwhm = initial_estimates(result.stamps, settings)
-    if result.estimates.change is not None:
-        initial = replace(initial, change=result.estimates.change, reasons=result.estimates.reasons)
+    if result._variation is not None:
+        # The noise and the prior were learnt along with the change, so only the same rounds give the same posterior.
+        return (yield from varying_fit(result.stamps, initial, fwhm, replace(settings, vary_with=given.vary_with)))[0]
     return (yield from adaptive_fit(result.stamps, initial, fwhm, settings))
 
 
