@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from os import PathLike
 from typing import Any
 
@@ -51,6 +52,9 @@ class Comparison:
     notes: tuple[str, ...]
     _results: tuple[Fit, ...] = field(repr=False)
     _spread: Spread | None = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        return str(import_module("solver.figures.displays").comparison_html(self))
 
     @property
     def difference(self) -> Array:

@@ -8,6 +8,7 @@ PSF, such as the bias of the published method, is added in quadrature.
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -67,6 +68,9 @@ class Spread:
     fwhm: float
     _radii: Array = field(default_factory=lambda: np.zeros(1), repr=False)
     _energy_errors: Array = field(default_factory=lambda: np.full(1, np.nan), repr=False)
+
+    def _repr_html_(self) -> str:
+        return str(import_module("solver.figures.displays").spread_html(self))
 
     def encircled_energy(self, radii: Array | Sequence[float] | float) -> Array:
         """The error of the share of `psf` within each radius, in detector pixels; NaN past the nearest edge."""

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -111,6 +112,9 @@ class Stamps:
 
     def __len__(self) -> int:
         return len(self.data)
+
+    def _repr_html_(self) -> str:
+        return str(import_module("solver.figures.displays").stamps_html(self))
 
     def _in_unit_of_data(self, name: str) -> Any:
         given, unit = getattr(self, name), getattr(self.data, "unit", None)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -40,6 +41,9 @@ class Field:
 
     maps: tuple[FieldMap, ...]
     failures: tuple[str, ...] = ()
+
+    def _repr_html_(self) -> str:
+        return str(import_module("solver.figures.displays").field_html(self))
 
     @property
     def table(self) -> Any:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,9 @@ class FieldMap:
 
     def __repr__(self) -> str:
         return f"<FieldMap of {self.name}: {len(self.nodes)} nodes, radius {self.radius:g}>"
+
+    def _repr_html_(self) -> str:
+        return str(import_module("solver.figures.displays").map_html(self))
 
     @property
     def name(self) -> str:

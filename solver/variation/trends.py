@@ -6,6 +6,7 @@ are tried beside it, until none helps: so one that merely follows another gets n
 """
 
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +82,16 @@ class Trend:
     untried: str = ""
     _curve: Curve | None = field(default=None, repr=False)
 
+    def _repr_html_(self) -> str:
+        return _Trends([self])._repr_html_()
+
+
+class _Trends(list[Trend]):
+    """A list that a notebook shows as one table."""
+
+    def _repr_html_(self) -> str:
+        return str(import_module("solver.figures.displays").trends_html(self))
+
 
 class _Candidate(NamedTuple):
     """The (stars, terms) `columns` of a property, and what they gain in each mode."""
@@ -113,12 +124,12 @@ def trends(result: Fit) -> list[Trend]:
     modelled = () if mean._variation is None else tuple(mean._variation.values)
     large = [each.name for each in found if each.significant and _swing(each) > LINEAR_SWING]
     if set(large) <= set(modelled):
-        return [_sized(each, mean, mean._variation, mean.psf) for each in found]
+        return _Trends(_sized(each, mean, mean._variation, mean.psf) for each in found)
     variation, psf = _solved_with(mean, tuple(dict.fromkeys((*modelled, *properties_to_model(found)))))
-    return [
+    return _Trends(
         _sized(each, mean, mean._variation, mean.psf) if each.name in modelled else _sized(each, mean, variation, psf)
         for each in found
-    ]
+    )
 
 
 def trend_warnings(result: Fit) -> list[WarningText]:
