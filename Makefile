@@ -15,7 +15,7 @@ test: test-libraries .venv/.dev .venv/.compiled
 quick: test-libraries .venv/.dev
 	.ci/with-display $(BIN)/python -m pytest -n logical --maxschedchunk 2 --quick 40 -q $(ARGS)
 
-benchmark: test-libraries .venv/.dev .venv/.compiled
+benchmark: test-libraries .venv/.benchmark .venv/.compiled
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 lint: run-libraries .venv/.dev
@@ -45,7 +45,12 @@ $(BIN)/pip:
 	$(INSTALL) --editable '.[dev]'
 	@touch $@
 
-# Compile the numba kernels now, so that the first solve does not wait for them.
+.venv/.benchmark: .venv/.dev
+	$(INSTALL) --editable '.[benchmark]'
+	@touch $@
+
+# Compile the numba kernels now, and the bytecode as pip does for a wheel, so that no solve waits for them.
 .venv/.compiled: .venv/.installed $(wildcard solver/*.py solver/*/*.py solver/*/*/*.py)
+	$(BIN)/python -m compileall -q solver sprite_gui
 	$(BIN)/python -c 'from solver.pipeline import warm_up; warm_up()'
 	@touch $@
