@@ -41,6 +41,11 @@ def test_the_solver_knows_nothing_of_the_window():
     assert importers("solver", WINDOW_PACKAGES | QT_BINDINGS | {"sprite_gui"}) == []
 
 
+def test_the_session_and_the_notebook_know_no_toolkit_of_the_desktop():
+    assert importers("sprite_gui/session", WINDOW_PACKAGES | QT_BINDINGS) == []
+    assert importers("sprite_gui/notebook", WINDOW_PACKAGES - {"magicgui"} | QT_BINDINGS) == []
+
+
 def test_qt_is_imported_only_through_qtpy():
     assert importers("sprite_gui", QT_BINDINGS) == []
 

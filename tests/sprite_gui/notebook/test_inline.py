@@ -1,0 +1,68 @@
+"""The workbench in the page, driven through its widgets. `test_browser.py` does so in a real browser."""
+
+import time
+
+import numpy as np
+import pytest
+
+import solver
+import sprite_gui
+
+
+def until(is_done):
+    for _ in range(3000):
+        if is_done():
+            return
+        time.sleep(0.01)
+    raise TimeoutError
+
+
+@pytest.fixture
+def handle():
+    return sprite_gui.view(sprite_gui.sample_path("sharp"), inline=True)
+
+
+def test_it_solves_as_the_library_does_and_shows_each_step(handle):
+    handle.forms["settings"].smoothing.value = 2
+    result = handle.run()
+    expected = solver.reconstruct(solver.load(sprite_gui.sample_path("sharp")), solver.Settings(smoothing=2))
+    assert result is handle.result and np.array_equal(result.psf, expected.psf)
+    until(lambda: "<img" in handle._plots.value)
+    assert f"{result.shape.fwhm:.3f} px" in handle._numbers.value and "passed every check" in handle._status.value
+    handle._step.value = 0
+    assert "Shift-and-add" in handle._pictures.value and f"{result.shape.fwhm:.3f} px" not in handle._numbers.value
+
+
+def test_a_star_is_unticked_live_and_taken_back(handle):
+    first = handle.run()
+    handle.forms["run"].live.value = True
+    until(lambda: handle._mosaic.children)
+    handle._stars[3][1].value = False
+    until(lambda: handle.result is not first)
+    assert handle.result.stamps.exclude == (3,) and not handle.result.used[3]
+    handle.forms["edits"].undo.native.click()
+    until(lambda: handle.result.used[3] and handle._stars[3][1].value)
+
+
+def test_no_work_and_no_file_is_lost(handle, tmp_path):
+    result, (source, save) = handle.run(), (handle.forms[name] for name in ("source", "save"))
+    source.sample.value = "dirty"
+    until(lambda: "have not saved the result" in handle._status.value)
+    (path := tmp_path / "a<b>.fits").write_text("mine")
+    save.path.value = str(path)
+    save.save.native.click()
+    until(lambda: "a&lt;b&gt;.fits exists" in handle._status.value)
+    assert handle.result is result and path.read_text() == "mine"
+    save["replace"].value = True
+    save.save.native.click()
+    until(lambda: "Saved" in handle._status.value)
+    assert np.array_equal(solver.open_result(path).psf, result.psf)
+    source.open.native.click()
+    until(lambda: handle.result is None and len(handle._mosaic.children) == 24)
+
+
+def test_a_failure_is_a_sentence_in_the_page_and_an_error_of_run(tmp_path):
+    handle = sprite_gui.view(tmp_path / "none.fits", inline=True)
+    with pytest.raises(solver.InputError, match=r"none\.fits"):
+        handle.run()
+    until(lambda: "sprite-error" in handle._status.value and "none.fits" in handle._status.value)
