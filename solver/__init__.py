@@ -19,6 +19,7 @@ _HOMES = {
     "Stamps": "data.stamps",
     "Step": "step",
     "Trend": "variation.trends",
+    "Wavefront": "analysis.aberrations",
     "compare": "analysis.comparison",
     "iterate": "pipeline",
     "load": "loading",
@@ -29,10 +30,13 @@ _HOMES = {
     "reconstruct": "pipeline",
     "trends": "variation.trends",
     "uncertainty": "checks.uncertainty",
+    "wavefront": "analysis.aberrations",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from solver.analysis.aberrations import Wavefront as Wavefront
+    from solver.analysis.aberrations import wavefront as wavefront
     from solver.analysis.comparison import Comparison as Comparison
     from solver.analysis.comparison import compare as compare
     from solver.analysis.kernels import Kernel as Kernel
