@@ -14,6 +14,7 @@ from solver.base.quiet import quietly
 from solver.base.warning import WarningText
 from solver.commands.edit_flags import add_edits, edited
 from solver.commands.export_table import EXPORTS, Export
+from solver.commands.optics_flags import add_optics, check_optics, wavefront_lines
 from solver.commands.parsing import (
     Parser,
     add_load_options,
@@ -42,6 +43,7 @@ def main(arguments: list[str]) -> int:
         show_log()
     writers = [(path, _form_for(name, path)) for name in _FORMS if (path := getattr(parsed, name)) is not None]
     check_reference(parsed)
+    check_optics(parsed)
     _check_outputs(parsed, [*(path for path, _ in writers), *filter(None, (parsed.difference, parsed.kernel))])
     settings = settings_from(parsed, parsed.files)
     result = solver.reconstruct(edited(solver.load(parsed.files, **load_options_from(parsed)), parsed), settings)
@@ -59,6 +61,8 @@ def main(arguments: list[str]) -> int:
             print("\n".join(compared(result, parsed)))
         for each in poor:
             print(f"Warning: {each}", file=sys.stderr)
+    if parsed.wavefront:
+        print("\n".join(wavefront_lines(result, parsed)))
     return 0
 
 
@@ -87,10 +91,11 @@ def make_parser() -> Parser:
             suffixes = " or ".join(form.suffix for form in forms)
             group.add_argument(flag(name), metavar="FILE", help=f"{forms[0].tooltip} ({suffixes})")
     add_reference(parser)
+    add_optics(parser)
+    add_verbose(parser)
     add_settings(parser)
     add_load_options(parser)
     add_edits(parser)
-    add_verbose(parser)
     return parser
 
 
@@ -177,6 +182,7 @@ def _form_for(name: str, path: str) -> Export:
 def _check_outputs(parsed: argparse.Namespace, paths: list[str]) -> None:
     others = [
         parsed.stars,
+        parsed.pupil,
         *(parsed.properties or ()),
         *(parsed.error_map or ()),
         *(parsed.weight_map or ()),
