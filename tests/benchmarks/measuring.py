@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import os
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -14,10 +15,15 @@ PEER_PROGRAMS = ("psfex", "source-extract")
 
 
 def timed(function, *arguments, **options):
-    """A call's value, and the seconds that it took."""
-    start = time.perf_counter()
+    """A call's value, and its seconds of CPU time, which other work on the machine does not lengthen."""
+    start = _cpu_seconds()
     value = function(*arguments, **options)
-    return value, time.perf_counter() - start
+    return value, _cpu_seconds() - start
+
+
+def _cpu_seconds():
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def added_megabytes(function, arguments, warm_up_arguments):

@@ -8,6 +8,7 @@ import numpy as np
 import solver
 from solver.data.settings import baseline_settings
 from tests.benchmarks.measuring import timed
+from tests.benchmarks.piff_model import piff_on_stamps, windowed_centres
 from tests.benchmarks.psfex import PsfexError, psfex_on_stamps
 
 
@@ -70,6 +71,16 @@ def photutils(scene, upsampling):
     return built.epsf.data / built.epsf.data.sum(), seconds
 
 
+def piff(scene, upsampling, *, grid, true_centres, photon_noise, reject):
+    data = sky_subtracted(scene)
+    centres = scene.centres if true_centres else windowed_centres(data, scene.centres)
+    try:
+        return piff_on_stamps(data, scene.noise**2 + photon_noise * scene.stars, centres, upsampling, grid, reject)
+    except RuntimeError as error:
+        return _failed(error)
+
+
+# Piff is set up for each scene, in peers.py.
 METHODS = {
     "Default": default_preset,
     "Paper": paper_preset,

@@ -3,12 +3,13 @@
 import math
 import subprocess
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
+
+from tests.benchmarks.measuring import timed
 
 COLUMNS = "X_IMAGE Y_IMAGE XWIN_IMAGE YWIN_IMAGE FLUX_RADIUS FLUX_APER(1) FLUXERR_APER(1) ELONGATION FLAGS SNR_WIN"
 
@@ -110,10 +111,8 @@ def psfex_on_frame(frame, positions, size, upsampling, fwhm, *, degree=2, sky=No
         (folder / "columns.txt").write_text(
             "\n".join([*COLUMNS.split(), "NUMBER_ASSOC", "VECTOR_ASSOC(1)", f"VIGNET({size},{size})\n"])
         )
-        start = time.perf_counter()
-        _run(folder, "source-extractor", "frame.fits", extractor)
-        _run(folder, "psfex", "stars.cat", modeller)
-        seconds = time.perf_counter() - start
+        steps = [("source-extractor", "frame.fits", extractor), ("psfex", "stars.cat", modeller)]
+        seconds = sum(timed(_run, folder, *step)[1] for step in steps)
         table, header = fits.getdata(folder / "stars.psf", header=True, memmap=False)
     planes = table["PSF_MASK"][0].astype(float).reshape(-1, side, side)
     if not header["ACCEPTED"] or not planes[0].sum() > 0:

@@ -1,6 +1,5 @@
 """A PSF that varies with a known property, beside PSFEx given the same column; and how often a trend is invented."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import solver
 from solver.measure.compare import aligned_truth, pixel_error
 from solver.simulate import Observation, Seeing, Telescope, simulate
 from solver.simulate.varying import CAUSES, simulate_varying
-from tests.benchmarks.measuring import print_table
+from tests.benchmarks.measuring import print_table, timed
 from tests.benchmarks.psfex import psfex_on_stamps
 
 TELESCOPE, COUNT, SHAPE, DRAWS = Telescope(pixel_response=True), 120, (31, 31), 20
@@ -26,9 +25,9 @@ ALIKE = {
 def trial(cause, seed):
     """Pixel errors, the worst of three stars across the range; whether the cause was named; coverage; seconds."""
     stamps, telescopes = simulate_varying(TELESCOPE, cause, COUNT, SHAPE, seed=seed)
-    name, constant, started = "colour" if cause == "none" else cause, solver.reconstruct(stamps), time.perf_counter()
-    varying = solver.reconstruct(stamps, solver.Settings(vary_with=(name,)))
-    seconds, values = time.perf_counter() - started, varying.fluxes if name == "flux" else stamps.properties[name]
+    name, constant = "colour" if cause == "none" else cause, solver.reconstruct(stamps)
+    varying, seconds = timed(solver.reconstruct, stamps, solver.Settings(vary_with=(name,)))
+    values = varying.fluxes if name == "flux" else stamps.properties[name]
     scaled = (values - values.min()) / np.ptp(values)
     psfex = psfex_on_stamps(stamps.data, 2, constant.shape.fwhm, degree=2, column=scaled)
     errors, pulls = [], []
