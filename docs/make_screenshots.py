@@ -86,6 +86,11 @@ def compare(workbench):
         settle(workbench)
 
 
+def optics(workbench):
+    load(workbench, "paper_30db")
+    tool(workbench, "Optics")
+
+
 def field(workbench):
     load(workbench, "frame", solve=False)
     tool(workbench, "Field map").map_button.native.click()
@@ -105,7 +110,8 @@ def experiment(workbench):
     tool(workbench, "Experiment").run_button.native.click()
 
 
-SCENES = (window, stamps, residuals, frame, trust, history, sweep, trends, compare, field, tour, simulator, experiment)
+SCENES = [window, stamps, residuals, frame, trust, history, sweep, trends, compare, optics]
+SCENES += [field, tour, simulator, experiment]
 PICTURES = {scene.__name__: scene for scene in SCENES}
 LIGHT = ("residuals", "history", "experiment")
 
