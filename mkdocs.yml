@@ -1,8 +1,11 @@
 site_name: napari-sprite
-theme: readthedocs
+theme: {name: readthedocs, highlightjs: false}
 strict: true
 use_directory_urls: false
-exclude_docs: "*.py"
+exclude_docs: |
+  *.py
+  site_search.js
+  __pycache__/
 hooks: [docs/site_hooks.py]
 validation: {omitted_files: warn, anchors: warn}
 plugins:
@@ -11,6 +14,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_options: {returns_multiple_items: false}
             heading_level: 3
             inherited_members: true
             members_order: source
@@ -21,19 +25,25 @@ plugins:
             filters: ["!^_"]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
   - pymdownx.superfences
-extra_javascript:
-  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
+extra_css: [code.css, site.css]
+extra:
+  run_notebooks: !ENV [RUN_NOTEBOOKS, true]
 nav:
   - index.md
   - Using it:
       - photometry.md
+      - Tutorial notebook: tutorial-notebook.md
       - window.md
+      - notebook.md
       - workbench.md
       - trends.md
       - field.md
       - using.md
+      - optics.md
       - teaching.md
+      - Teaching notebook: teaching-notebook.md
   - Reference:
       - warnings.md
       - files.md
@@ -41,6 +51,7 @@ nav:
       - python.md
       - result-format.md
       - glossary.md
+      - upgrading.md
   - Background:
       - method.md
       - benchmarks.md
