@@ -6,18 +6,21 @@ import importlib
 import re
 import shlex
 import shutil
-from importlib.metadata import version
+import tomllib
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
 import yaml
 
 import solver
+from docs.site_notebooks import as_markdown
 from sprite_gui.app.dispatcher import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PHOTOMETRY = ROOT / "docs" / "photometry.md"
 SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted((ROOT / "solver").rglob("*.py"))}
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts) for path, text in SOURCES.items() if ">>>" in text
@@ -47,12 +50,28 @@ def test_the_docstrings_examples_give_what_they_show(module, checkout, dirty):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != PHOTOMETRY], ids=lambda page: page.name
+)
 def test_a_pages_python_runs_from_top_to_bottom(page, checkout):
-    names = {}
-    exec("\n".join(blocks(page, "python")), names)
-    if page.name == "photometry.md":
-        assert 0.98 < np.median(names["ratio"]) < 1.02
+    exec("\n".join(blocks(page, "python")), {})
+
+
+def test_the_photometry_of_a_real_frame_prints_what_its_page_shows(checkout, capsys):
+    code, names = "\n".join(blocks(PHOTOMETRY, "python")), {}
+    if not Path(re.search(r'^path = "(.+)"', code, re.MULTILINE)[1]).exists():
+        pytest.skip("the frame of 47 Tuc is in Debian's python-drizzle-testdata, which is not installed")
+    exec(code, names)
+    assert np.median(names["ratio"]) == pytest.approx(1, abs=0.01)
+    assert np.abs(names["left"]).mean() < np.abs(names["frame"]).mean() / 2
+
+    # The words must be the same. A figure may move by 3%, or by 3 in its last digit.
+    printed, shown = (
+        re.split(r"(\d+(?:\.\d+)?)", text) for text in (capsys.readouterr().out, "".join(blocks(PHOTOMETRY, "text")))
+    )
+    assert printed[::2] == shown[::2]
+    for found, quoted in zip(printed[1::2], shown[1::2], strict=True):
+        assert float(found) == pytest.approx(float(quoted), rel=0.03, abs=3 / 10 ** len(quoted.partition(".")[2]))
 
 
 @pytest.mark.parametrize(
@@ -62,6 +81,21 @@ def test_a_pages_commands_on_the_samples_run(page, checkout):
     lines = "".join(blocks(page, "sh")).splitlines()
     commands = [shlex.split(line, comments=True)[1:] for line in lines if re.match("sprite .*sample_data", line)]
     assert commands and not any(main([*words, "--overwrite"]) for words in commands)
+
+
+def markdown(path):
+    text = path.read_text(encoding="utf-8")
+    return as_markdown(nbformat.reads(text, as_version=4)) if path.suffix == ".ipynb" else text
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "docs").glob("*.ipynb"))], ids=lambda page: page.name)
+def test_no_section_is_empty(page):
+    """A heading may lead straight to a subheading, but not to its own level, a higher one or the end."""
+    text = re.sub(r"^```.*?^```", "code", markdown(page), flags=re.MULTILINE | re.DOTALL)
+    lines = [line for line in re.sub(r"<!--.*?-->", "", text, flags=re.DOTALL).splitlines() if line.strip()]
+    levels = [len(line) - len(line.lstrip("#")) for line in lines]
+    assert levels[0] == 1
+    assert not [line for line, level, after in zip(lines, levels, [*levels[1:], 1], strict=True) if 0 < after <= level]
 
 
 def test_every_warning_and_every_public_name_has_its_entry():
@@ -77,4 +111,5 @@ def test_every_warning_and_every_public_name_has_its_entry():
 
 
 def test_the_citation_is_of_this_release():
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == version("napari-sprite")
+    citation, project = ((ROOT / name).read_text(encoding="utf-8") for name in ("CITATION.cff", "pyproject.toml"))
+    assert yaml.safe_load(citation)["version"] == tomllib.loads(project)["project"]["version"]
