@@ -12,12 +12,12 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from sprite_gui.canvas.borrowing import Loan, is_upright, set_upright
 from sprite_gui.canvas.layers import OWNER, disown_if_copy
+from sprite_gui.canvas.mouse import Mouse
 from sprite_gui.canvas.panes import GAP, PaneFrames, panes_of
 from sprite_gui.canvas.view import Focus, View
 from sprite_gui.canvas.zoom import zoom_on
 from sprite_gui.session.state import State
 
-CLICK_PIXELS = 4
 SECONDS_A_TURN = 0.04
 # What is on show gets painted before hidden layers are brought up to date.
 HIDDEN_AFTER_MILLISECONDS = 30
@@ -46,8 +46,6 @@ class Canvas(QObject):
         self._type_scale = 1.0
         self._loan: Loan | None = None
         self._frames: PaneFrames | None = None
-        # The layer that was selected before the pointer came over a pane.
-        self._selected: Any = None
         self._stale: list[View] = []
         self._steps: Iterator[None] | None = None
         self._arranged: tuple[Any, ...] = ()
@@ -57,12 +55,10 @@ class Canvas(QObject):
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._work)
-        viewer.mouse_drag_callbacks.append(self._on_mouse)
+        self.mouse = Mouse(viewer, lambda: self.current, self.read_out.emit)
         viewer.canvas.events.size.connect(self._on_resize)
         viewer.events.theme.connect(self._refresh_all)
         viewer.layers.events.removing.connect(self._claim_surface)
-        viewer.mouse_move_callbacks.append(self._on_hover)
-        viewer.events.mouse_over_canvas.connect(self._on_leave)
         viewer.events.reset_view.connect(self._on_home)
         viewer.scene.camera.events.connect(self._repaint_frames)
         viewer.layers.events.inserted.connect(self._disown_copies, position="first")
@@ -148,8 +144,7 @@ class Canvas(QObject):
             return
         self._is_closed = True
         self.drop_redraws()
-        self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
-        self.viewer.mouse_move_callbacks.remove(self._on_hover)
+        self.mouse.release()
         self.viewer.scene.camera.events.disconnect(self._repaint_frames)
         for listener in (self, *self.views.values()):
             self._disconnect(listener)
@@ -295,22 +290,6 @@ class Canvas(QObject):
             set_upright(self.viewer)
             self._fit()
 
-    def _on_hover(self, viewer: ViewerModel, event: Any) -> None:
-        """napari reads out the selected layer, so the pane under the pointer is selected while it is there."""
-        selection = viewer.layers.selection
-        self.read_out.emit("" if self.current is None else self.current.readout(np.array(event.position[-2:])))
-        for layer, _, cell in panes_of(viewer) if viewer.canvas.grid.enabled else ():
-            if cell.contains(*map(float, event.pos)) and selection.active is not layer:
-                self._selected = self._selected or selection.active
-                selection.active = layer
-
-    def _on_leave(self) -> None:
-        if not self.viewer.mouse_over_canvas:
-            layer, self._selected = self._selected, None
-            self.read_out.emit("")
-            if layer is not None and layer in self.viewer.layers and layer.visible:
-                self.viewer.layers.selection.active = layer
-
     def _refresh_all(self) -> None:
         for view in self.views.values():
             self.refresh(view)
@@ -320,34 +299,3 @@ class Canvas(QObject):
         if np.isclose(self.viewer.scene.camera.zoom, self._fitted_zoom, rtol=0.25) and self.current is not None:
             self._focus = None
             self.refresh(self.current)
-
-    def _on_mouse(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
-        start, position, button = np.array(event.pos), np.array(event.position[-2:]), event.button
-        view, active = self.current, viewer.layers.selection.active
-        # In any other mode the mouse belongs to napari's own tool.
-        if button != 1 or view is None or (active is not None and active.mode != "pan_zoom"):
-            return
-        if viewer.dims.ndisplay != 2 or min(viewer.dims.displayed) < viewer.dims.ndim - 2:
-            return
-        if view.takes_drags():
-            yield from self._drag(view, event)
-            return
-        yield
-        while event.type == "mouse_move":
-            yield
-        if np.abs(np.array(event.pos) - start).max() <= CLICK_PIXELS and view is self.current:
-            view.click(position)
-
-    def _drag(self, view: View, event: Any) -> Iterator[None]:
-        camera, path = self.viewer.scene.camera, []
-        try:
-            while True:
-                camera.mouse_pan = False
-                path.append(np.array(event.position[-2:]))
-                is_over = len(path) > 1 and event.type != "mouse_move"
-                view.drag(path, is_over)
-                if is_over:
-                    return
-                yield
-        finally:
-            camera.mouse_pan = True

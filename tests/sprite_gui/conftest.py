@@ -98,7 +98,9 @@ class User:
         """Press at the first world position, move through the rest and let go, as napari would report it."""
         viewer = self.bench.viewer
         event = SimpleNamespace(pos=(0, 0), position=tuple(path[0]), button=1, type="mouse_press")
-        (callback,) = [c for c in viewer.mouse_drag_callbacks if getattr(c, "__self__", None) is self.bench.canvas]
+        (callback,) = [
+            c for c in viewer.mouse_drag_callbacks if getattr(c, "__self__", None) is self.bench.canvas.mouse
+        ]
         steps = callback(viewer, event)
         next(steps, None)
         for kind, position in [*(("mouse_move", each) for each in path[1:]), ("mouse_release", path[-1])]:
