@@ -20,7 +20,7 @@ from solver.stars.noise_model import background_correlation
 from solver.stars.refiner import Refiner
 from solver.stars.registration import KERNEL_RADIUS, Template
 from solver.stars.shared import MOST_STARS, shared_misfit
-from solver.stars.sky import sky_levels, sky_offsets, spilt_light
+from solver.stars.sky import NO_SPILL, sky_levels, sky_offsets, spilt_light
 from solver.stars.stars import Stars
 
 MOST_ROUNDS = 6
@@ -129,7 +129,7 @@ class Alternation:
             residuals += sky_planes(np.zeros(len(stars)), self.estimates.sky_slopes[stars.indices], stars.shape)
             self.estimates = self.estimates.updated(stars.indices, sky_slopes=fit_sky(residuals, stars.fluxes)[1])
         stars, fwhm = self._stars(most), self._refiner.fwhm
-        offsets, spill = np.zeros(len(stars)), 0.0
+        offsets, spill = np.zeros(len(stars)), NO_SPILL
         if whole_psf:
             template = self._template()
             model = template.render(stars.centres, stars.shape) * stars.fluxes[:, None, None]

@@ -29,8 +29,8 @@ WING_ROUGHNESS, WING_SNR = 0.05, 10.0
 AGREEMENT_SIGMAS, FEWEST_TO_REGRESS = 4.0, 5
 # The chance that a sky which could be zero is only faint.
 FAINT_SKY_ODDS = 0.1
-# As a share of the neighbours' light. Chosen on 15 simulated fields with a star to every 20 or 150 pixels.
-ISOLATION = 0.03
+# As a share of the neighbours' light: the scatter in 20 simulated clusters under seeing and diffraction, rounded up.
+CONFUSION = 0.02
 # Noise alone leaves this quantile of the pixels a sigma above the ceiling's margin, and a few bad pixels lie below it.
 DARKEST_SHARE, CEILING_SIGMAS, CEILING_STARS = 0.025, 3.0, 25
 # Fluxes that span less than this share of their mean may be one star's, which wobble with its sky.
@@ -45,6 +45,9 @@ class Level(NamedTuple):
 
     def agrees_with(self, other: "Level") -> bool:
         return bool(abs(self.value - other.value) <= AGREEMENT_SIGMAS * np.hypot(self.error, other.error))
+
+
+NO_SPILL = Level(0.0, 0.0)
 
 
 def power_law(laws: Array, profile: Array, errors: Array) -> tuple[Level, float, float]:
@@ -70,32 +73,36 @@ def sky_offsets(stars: Stars, residuals: Array) -> Array:
     return np.asarray(np.nansum(weights * residuals, axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-300))
 
 
-def spilt_light(stars: Stars, neighbours: Array, model: Array, fwhm: float) -> float:
+def spilt_light(stars: Stars, neighbours: Array, model: Array, fwhm: float) -> Level:
     """How much brighter crowding leaves a stamp's rim than its middle, in each pixel for a star of unit flux.
 
     Stars just outside the stamp cannot be fitted. They are as dense as the fitted `neighbours`, and half of their wings
-    fall inwards. And a star is chosen for being alone, so its middle lacks some of the light of faint stars.
+    fall inwards. Stars too faint to fit only add doubt, since they may blend with a chosen star or keep clear of it.
     """
     radii = distances(stars.centres, stars.shape)
     # Less its level on the rim, so that the answer does not hang on the pedestal that it is meant to set.
     light = model - model[:, rim(stars.shape)].mean(axis=1)[:, None, None]
     in_wings = max(0.0, light[radii > 2 * fwhm].sum() / model.sum())
-    return float((in_wings / 2 + ISOLATION) * np.median(neighbours.mean(axis=(1, 2)) / stars.fluxes))
+    crowding = float(np.median(neighbours.mean(axis=(1, 2)) / stars.fluxes))
+    spill = float(in_wings / 2 * crowding)
+    return Level(spill, float(np.hypot(spill / 2, CONFUSION * crowding)))
 
 
-def sky_levels(stars: Stars, sky: Array, fwhm: float, spill: float = 0.0, *, log: bool = False) -> tuple[Array, float]:
+def sky_levels(
+    stars: Stars, sky: Array, fwhm: float, spill: Level = NO_SPILL, *, log: bool = False
+) -> tuple[Array, float]:
     """Each star's sky by the rule, and the error of the pedestal. `sky` is what has been taken from `stars.light`."""
     unit = np.median(stars.noise)
     weights = np.where(np.isfinite(stars.light), (unit / stars.sigma) ** 2, 0)
     fluxes, levels, variances = stars.fluxes / unit, sky / unit, 1 / weights.sum(axis=(1, 2))
     pedestal = _from_wings(stars.best(max(1, MOST_PIXELS // stars.light[0].size)), fwhm)
-    # Light spilt on the rim passes for sky, so the wings lack that much, give or take half.
-    pedestal = Level(pedestal.value + spill, float(np.hypot(pedestal.error, spill / 2)))
+    # Light spilt on the rim passes for sky, so the wings lack that much.
+    pedestal = Level(pedestal.value + spill.value, float(np.hypot(pedestal.error, spill.error)))
     rule = "a power law in the wings"
     can_regress = len(stars) >= FEWEST_TO_REGRESS and np.ptp(fluxes) > LEAST_FLUX_RANGE * fluxes.mean()
     if can_regress and (slope := _from_fluxes(fluxes, levels, variances)).agrees_with(pedestal):
         # In a crowd the sky does follow the flux a little, since a brighter star is taken from a busier place.
-        slope = Level(slope.value, float(np.hypot(slope.error, spill)))
+        slope = Level(slope.value, float(np.hypot(slope.error, 2 * spill.error)))
         share = pedestal.error**2 / (pedestal.error**2 + slope.error**2)
         pedestal = Level(pedestal.value + share * (slope.value - pedestal.value), pedestal.error * np.sqrt(1 - share))
         rule += f" (weight {1 - share:.0%}) and from its not following the stars' fluxes (weight {share:.0%})"

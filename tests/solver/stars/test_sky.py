@@ -14,19 +14,23 @@ def moffat(y, x):
     return (1 + (y**2 + x**2) / 3) ** -2 / (3 * np.pi)
 
 
-def core_error(result):
+def steep(y, x):
+    return (1 + (y**2 + x**2) / 9) ** -4 / (3 * np.pi)
+
+
+def core_error(result, profile=moffat):
     """The relative error of the share of light within four pixels."""
     y, x = (np.indices(result.psf.shape) - len(result.psf) // 2) / 2
-    core, true = np.hypot(y, x) < 4, moffat(y, x)
+    core, true = np.hypot(y, x) < 4, profile(y, x)
     return result.psf[core].sum() / result.psf.sum() / (true[core].sum() / true.sum()) - 1
 
 
-def field(random, side, fluxes, sky):
+def field(random, side, fluxes, sky, profile=moffat):
     """A frame, and the places of its brightest stars that have no bright neighbour."""
     image, places = np.zeros((side + 60,) * 2), random.uniform(0, side, (len(fluxes), 2))
     for flux, place in zip(fluxes, places, strict=True):
         (row, column), (y, x) = place.astype(int), np.ogrid[-30:31, -30:31]
-        image[row : row + 61, column : column + 61] += flux * moffat(y - place[0] % 1, x - place[1] % 1)
+        image[row : row + 61, column : column + 61] += flux * profile(y - place[0] % 1, x - place[1] % 1)
     best = [k for k in np.argsort(-fluxes)[:300] if np.abs(places[k] - side / 2).max() < side / 2 - 12]
     alone = [k for k in best if fluxes[np.hypot(*(places - places[k]).T) < 7].sum() < 1.15 * fluxes[k]]
     return random.poisson(image[30:-30, 30:-30] + sky).astype(float), places[alone[:80]]
@@ -72,3 +76,11 @@ def test_a_dense_cluster_keeps_its_wings(random):
     result = solver.reconstruct(solver.load(frame, stars=places, size=21))
     assert abs(core_error(result)) < min(0.02, 2 * result._model.pedestal_error * 21**2)
     assert "sky_or_wings" not in [warning.kind for warning in result.warnings]
+
+
+@pytest.mark.parametrize(("count", "is_confused"), [(2000, False), (9000, True)])
+def test_a_cluster_under_seeing_is_given_no_wings_that_it_lacks(count, is_confused, random):
+    frame, places = field(random, 350, random.uniform(1e6**-0.6, 1e3**-0.6, count) ** (-1 / 0.6), 100, steep)
+    result = solver.reconstruct(solver.load(frame, stars=places, size=29))
+    assert abs(core_error(result, steep)) < (2 * result._model.pedestal_error * 29**2 if is_confused else 0.015)
+    assert ("sky_or_wings" in [warning.kind for warning in result.warnings]) == is_confused
