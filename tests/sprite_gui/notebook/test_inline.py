@@ -66,3 +66,14 @@ def test_a_failure_is_a_sentence_in_the_page_and_an_error_of_run(tmp_path):
     with pytest.raises(solver.InputError, match=r"none\.fits"):
         handle.run()
     until(lambda: "sprite-error" in handle._status.value and "none.fits" in handle._status.value)
+
+
+def test_stop_keeps_the_iterate_on_show(handle):
+    settings, run = handle.forms["settings"], handle.forms["run"]
+    settings.iterations.value, settings.tolerance.value = 100_000, 0
+    run.run.native.click()
+    until(lambda: "recovery step" in handle._pictures.value and run.stop.enabled)
+    run.stop.native.click()
+    until(lambda: handle.result is not None and run.run.enabled and "Stopped at step" in handle._status.value)
+    assert "stopped" in [warning.kind for warning in handle.result.warnings]
+    assert "passed every check" not in handle._status.value
