@@ -64,7 +64,7 @@ class Forms:
             }
             self.containers: dict[str, Any] = {title: _container(each) for title, each in widgets.items()}
         source, run, save = (self.containers[name] for name in ("source", "run", "save"))
-        source.file.native.placeholder, run.run.native.button_style = "A file or folder on the server", "primary"
+        source.file.native.placeholder, run.run.native.button_style = "A path on the server", "primary"
         source.sample.native.index = save.format.native.index = 0
         source.file.native.add_class("sprite-file")
         save.path.native.add_class("sprite-save-path")
