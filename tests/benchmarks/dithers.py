@@ -20,6 +20,11 @@ def ours(scene, link_stars):
     return solver.reconstruct(scene.stamps, solver.Settings(upsampling=UPSAMPLING, link_stars=link_stars)).psf
 
 
+def stamp_corners(scene):
+    """The row and column of each stamp's first pixel in its exposure."""
+    return np.rint(scene.stamps.positions - scene.centres).astype(int)
+
+
 def photutils_linked(scene):
     """It starts from the true centres, and each exposure's WCS is exact."""
     from photutils.psf import EPSFBuilder, EPSFStar, EPSFStars, LinkedEPSFStar
@@ -27,7 +32,7 @@ def photutils_linked(scene):
     class Linked(LinkedEPSFStar):
         shape = (SIDE, SIDE)  # photutils 3.0 checks this as if it were one star's, and otherwise refuses linked stars
 
-    corners = (scene.stamps.positions - SIDE // 2).astype(int)[:, ::-1]
+    corners = stamp_corners(scene)[:, ::-1]
     places, images = corners + scene.centres[:, ::-1], []
     for k, stamp in enumerate(scene.stamps.data):
         wcs = WCS(naxis=2)
@@ -43,7 +48,7 @@ def photutils_linked(scene):
 def from_frames(count):
     scene = simulate_dithers(CAMERA, STARS, count, SIDE)
     frames = np.random.default_rng(0).standard_normal((count, 1100, 1100), np.float32) * np.float32(NOISE)
-    for k, (row, column) in enumerate(scene.stamps.positions.astype(int) - SIDE // 2):
+    for k, (row, column) in enumerate(stamp_corners(scene)):
         frames[k // STARS, row : row + SIDE, column : column + SIDE] += scene.stars[k]
     settings = solver.Settings(upsampling=UPSAMPLING)
     return timed(lambda: solver.reconstruct(solver.load(list(frames), max_stars=STARS * count), settings))[1]
