@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from datetime import date, time
 from typing import Any
 
@@ -12,6 +11,7 @@ from astropy.io import fits
 from solver.base.arrays import Array
 from solver.data.properties import CHIP, FLUX, PLACE, checked_properties
 from solver.io.files.fits_file import keyword
+from solver.io.read.header_time import time_of_exposure
 
 # The cards that observatories use, best first.
 _NUMBERS = {
@@ -21,7 +21,6 @@ _NUMBERS = {
 }
 _TEXTS = {"filter": ("FILTER", "FILTER1", "BAND"), "detector": ("DETECTOR", "DETNAME", "CCDNAME")}
 _SECOND_WHEEL, _OPEN = ("FILTER2", "PUPIL"), re.compile(r"clear|open|none|empty|n/a", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?Z?")
 
 
 def header_properties(*headers: fits.Header) -> dict[str, Any]:
@@ -39,9 +38,9 @@ def header_properties(*headers: fits.Header) -> dict[str, Any]:
     if second := first(_SECOND_WHEEL, str):
         wheels = [each for each in (found["filter"], second) if each and not _OPEN.match(each)]
         found["filter"] = "+".join(dict.fromkeys(wheels)) or found["filter"]
-    if found["time"] is None and (day := first(["DATE-OBS"], str)):
-        clock = None if "T" in day else first(["TIME-OBS", "UT"], str)
-        found["time"] = _as_time(f"{day}T{clock}" if clock else day)
+    # A whole MJD may be only the date.
+    if (found["time"] or 0) % 1 == 0:
+        found["time"] = time_of_exposure(*headers) or found["time"]
     return {name: value for name, value in found.items() if value is not None}
 
 
@@ -60,11 +59,3 @@ def _is_plain(values: Any) -> bool:
     if kind != "O":
         return kind in "biufSUTM"
     return all(each is None or np.isscalar(each) or isinstance(each, date | time) for each in values)
-
-
-def _as_time(text: str) -> float | None:
-    """The MJD of an ISO date."""
-    if _DATE.fullmatch(text):
-        with suppress(ValueError):
-            return float(checked_properties({"time": np.datetime64(text.rstrip("Z"))}, 1)["time"][0])
-    return None

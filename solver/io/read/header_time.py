@@ -9,8 +9,8 @@ from solver.io.files.fits_file import keyword
 
 _DATES = ("DATE-OBS", "DATE_OBS", "DATEOBS", "DATE-BEG", "UTDATE", "UT-DATE")
 _CLOCKS = (
-    *("TIME-OBS", "TIME_OBS", "TIMEOBS", "UTC-OBS", "UT-OBS", "UTSTART", "UT-START", "UT-STR"),
-    *("UT", "UTC", "UT-TIME", "UTTIME", "TIME-BEG"),
+    *("TIME-OBS", "UT", "TIME_OBS", "TIMEOBS", "UTC-OBS", "UT-OBS", "UTSTART", "UT-START", "UT-STR"),
+    *("UTC", "UT-TIME", "UTTIME", "TIME-BEG"),
 )
 _MJD_ZERO = date(1858, 11, 17)
 
@@ -18,7 +18,7 @@ _MJD_ZERO = date(1858, 11, 17)
 def time_of_exposure(*headers: fits.Header) -> float | None:
     """The MJD, or None where there is no date."""
     for text in (str(keyword(header, name, "")).strip() for name in _DATES for header in headers):
-        day, *rest = re.split("[T ]+", text, maxsplit=1)
+        day, *rest = re.split("[T ]+", text.rstrip("Z"), maxsplit=1)
         if (days := _days(day)) is not None:
             clocks = [*rest, *(keyword(header, name) for name in _CLOCKS for header in headers)]
             # Some writers pad a bare date with midnight, so the first time that is not zero counts.

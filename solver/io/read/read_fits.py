@@ -17,7 +17,6 @@ from solver.io.files.fits_file import Missing, keyword, open_fits
 from solver.io.files.fits_structure import is_plain
 from solver.io.read.columns import header_properties
 from solver.io.read.extensions import Part, choose, is_picture, labels, maps_of
-from solver.io.read.header_time import time_of_exposure
 from solver.io.read.images import Image
 from solver.io.read.lazy_array import Pixels, in_memory, mapped
 from solver.io.read.options import LoadOptions
@@ -85,8 +84,6 @@ def _images(hdus: fits.HDUList, path: Path | None, options: LoadOptions) -> list
             # An open list has no file from which to read HST's distortion tables later.
             wcs = celestial_wcs(part.header, hdus) if path is None and has_lookup_tables(part.header) else None
             place, properties = (planes.index(part) + 1, len(planes)), header_properties(part.header, hdus[0].header)
-            if properties.get("time", 0) % 1 == 0 and (time := time_of_exposure(part.header, hdus[0].header)):
-                properties["time"] = time
             images.append(replace(image, place=place, given_wcs=wcs, properties=properties))
     return images
 
