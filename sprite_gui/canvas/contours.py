@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from contourpy import contour_generator
 from pyqtgraph import arrayToQPath
-from qtpy.QtCore import QEvent, QLineF, Qt
+from qtpy.QtCore import QLineF
 from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
 from solver.base.arrays import Array
 from solver.measure.interpolation import resample
-from sprite_gui.canvas.panes import panes_of
+from sprite_gui.canvas.panes import Sheet, panes_of
 from sprite_gui.kit.colours import SELECTED
 
 # As fractions of the peak.
@@ -42,20 +42,11 @@ def contours(psf: Array, upsampling: int) -> list[Array]:
     return [np.asarray(line) for level in LEVELS for line in tracer.lines(level * image.max())]
 
 
-class MarkSheet(QWidget):
+class MarkSheet(Sheet):
     def __init__(self, viewer: Any, surface: QWidget, marks: Callable[[], list[Marks]]) -> None:
         super().__init__(surface)
         self._viewer, self._marks = viewer, marks
-        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self.setStyleSheet("background: transparent;")
-        surface.installEventFilter(self)
-        self.resize(surface.size())
         self.show()
-
-    def eventFilter(self, surface: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Resize:
-            self.resize(event.size())
-        return False
 
     def paintEvent(self, event: Any) -> None:
         if not (marks := self._marks()):

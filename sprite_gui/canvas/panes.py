@@ -66,8 +66,24 @@ def panes_of(viewer: Any, type_scale: float = 1.0) -> list[Pane]:
     return panes
 
 
-class PaneFrames(QWidget):
-    """A see-through sheet over napari's canvas. `pixel_scale` is in arcseconds, 0 if unknown, None for no scale bar."""
+class Sheet(QWidget):
+    """A see-through sheet that keeps the size of napari's canvas, and lets the mouse through."""
+
+    def __init__(self, surface: QWidget) -> None:
+        super().__init__(surface)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.setStyleSheet("background: transparent;")
+        surface.installEventFilter(self)
+        self.resize(surface.size())
+
+    def eventFilter(self, surface: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self.resize(event.size())
+        return False
+
+
+class PaneFrames(Sheet):
+    """`pixel_scale` is in arcseconds, 0 if unknown, None for no scale bar."""
 
     def __init__(self, viewer: Any, surface: QWidget) -> None:
         super().__init__(surface)
@@ -75,17 +91,8 @@ class PaneFrames(QWidget):
         self.pixel_scale: float | None = None
         self.tags: list[Tag] = []
         self.type_scale = 1.0
-        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self.setStyleSheet("background: transparent;")
-        surface.installEventFilter(self)
-        self.resize(surface.size())
         self.lower()
         self.show()
-
-    def eventFilter(self, surface: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Resize:
-            self.resize(event.size())
-        return False
 
     def paintEvent(self, event: Any) -> None:
         if not (panes := panes_of(self._viewer, self.type_scale)):
