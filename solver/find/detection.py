@@ -7,7 +7,7 @@ import sep
 from scipy import ndimage
 
 from solver.base.arrays import Array, mad_sigma
-from solver.find.impostors import BOX, MASKED, footprint, patterns_of
+from solver.find.impostors import BOX, MASKED, brightest_beside, footprint, patterns_of
 from solver.find.photometry import PEAK, measure_peaks
 from solver.io.read.images import Image
 from solver.stars.pixels import box_reduce, cutouts, fill_gaps
@@ -107,7 +107,7 @@ def _tile_peaks(data: Array, hot_pixel: Array | None) -> Array:
     # The floor is for simulations with no noise.
     noise = np.maximum(noise, 1e-7 * smooth.max(), out=noise)
     pixels = np.column_stack(np.divmod(np.flatnonzero(smooth > _THRESHOLD * noise), data.shape[1]))
-    for step in np.argwhere(np.ones((3, 3))) - 1:
+    for step in BOX:
         pixels = pixels[smooth[*pixels.T] >= smooth[*np.clip(pixels + step, 0, np.array(data.shape) - 1).T]]
     pixels = pixels[np.argsort(-smooth[*pixels.T], kind="stable")]
     grain = float(mad_sigma((excess[::7, :-1:7] - excess[::7, 1::7]).ravel())) / np.sqrt(2)
@@ -127,8 +127,8 @@ def _tile_peaks(data: Array, hot_pixel: Array | None) -> Array:
 def _masked_hot_pixels(image: Array, pixels: Array, noise: Array, pattern: Array) -> tuple[Array, Array]:
     """Set the peaks that have this pattern to NaN. Returns their records, and the pixels of the other peaks."""
     stack = np.broadcast_to(image, (len(pixels), *image.shape))
-    brightest = np.nan_to_num(cutouts(stack, pixels, 1), nan=-np.inf).reshape(-1, 9).argmax(axis=1)
-    patterns, tops = patterns_of(cutouts(stack, centres := pixels + BOX[brightest], 2))
+    centres = brightest_beside(stack, pixels)
+    patterns, tops = patterns_of(cutouts(stack, centres, 2))
     with np.errstate(invalid="ignore", divide="ignore"):
         # Beside the noise, a twentieth allows for the hot pixel's own photons and the slope of a star under it.
         is_hot = (np.abs(patterns - pattern) < (0.05 + 3 * noise / tops)[:, None, None]).all(axis=(1, 2))

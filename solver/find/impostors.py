@@ -5,6 +5,7 @@ from scipy.special import bdtrc
 
 from solver.base.arrays import Array, finite_median
 from solver.data.reasons import Reason
+from solver.stars.pixels import cutouts
 from solver.stars.saturation import saturated_sources
 
 # PSFEx too takes stars from an S/N of 20. Fainter ones serve where there are not five of those.
@@ -46,6 +47,11 @@ def impostor_reasons(sources: Array, saturation: float = np.inf, hot_width: floa
     if np.sum((reasons == "") & (sources["snr"] >= GOOD_SNR)) >= 5:
         reject(reasons, sources["snr"] < GOOD_SNR, Reason.FAINT)
     return reasons, bool(np.any(is_smeared & (reasons == ""))) and not has_others
+
+
+def brightest_beside(stack: Array, pixels: Array) -> Array:
+    """For a pixel of each image, the brightest of the 3 x 3 about it."""
+    return np.asarray(pixels + BOX[np.nan_to_num(cutouts(stack, pixels, 1), nan=-np.inf).reshape(-1, 9).argmax(axis=1)])
 
 
 def patterns_of(boxes: Array) -> tuple[Array, Array]:

@@ -13,7 +13,16 @@ from solver.base.arrays import Array, finite_median, mad_sigma
 from solver.base.warning import WarningText
 from solver.data.reasons import Reason
 from solver.find.detection import detect, measure_stamps
-from solver.find.impostors import BOX, GOOD_SNR, MASKED, NARROWEST, footprint, impostor_reasons, patterns_of, reject
+from solver.find.impostors import (
+    GOOD_SNR,
+    MASKED,
+    NARROWEST,
+    brightest_beside,
+    footprint,
+    impostor_reasons,
+    patterns_of,
+    reject,
+)
 from solver.find.locus import ENOUGH, Locus, stellar_locus
 from solver.io.files.fits_file import keyword
 from solver.io.read.frames import Frame
@@ -132,8 +141,8 @@ def _usual_pattern(frame: Frame, peaks: Array) -> Array:
         boxes = np.array([held.read_filled(slice(y - 3, y + 4), slice(x - 3, x + 4)) for y, x in inside]).reshape(
             -1, 7, 7
         )
-    brightest = np.nan_to_num(boxes[:, 2:5, 2:5], nan=-np.inf).reshape(-1, 9).argmax(axis=1)
-    return finite_median(patterns_of(cutouts(boxes, 3 + BOX[brightest], 2))[0], axis=0)
+    centres = brightest_beside(boxes, np.full((len(boxes), 2), 3))
+    return finite_median(patterns_of(cutouts(boxes, centres, 2))[0], axis=0)
 
 
 def _saturation_level(frame: Frame) -> float:
