@@ -76,6 +76,18 @@ class Subject:
         return images
 
     @cached_property
+    def whole_images(self) -> dict[str, Array]:
+        """The same, with the far wings where those were measured."""
+        result, whole = self.result, self.result.extended_psf
+        if whole is result.psf:
+            return self.images
+        guess = extended(result.first_guess, self.upsampling, result.stamps.wings, positive=result.settings.positivity)
+        images = {PSF: whole, FIRST_GUESS: guess}
+        if result.stamps.truth is not None:
+            images[TRUTH] = aligned_truth(result.stamps.truth, whole, self.upsampling)
+        return images
+
+    @cached_property
     def shapes(self) -> dict[str, Shape]:
         """Their shapes, under one weight."""
         shape = self.result.shape
@@ -126,24 +138,18 @@ class Subject:
     @cached_property
     def energies(self) -> list[Curve]:
         """The encircled energies, with the far wings and out to their edge where those were measured."""
-        result, whole = self.result, self.result.extended_psf
-        guess = extended(result.first_guess, self.upsampling, result.stamps.wings, positive=result.settings.positivity)
-        images = {PSF: whole, FIRST_GUESS: guess}
-        if result.stamps.truth is not None:
-            images[TRUTH] = aligned_truth(result.stamps.truth, whole, self.upsampling)
         curves = []
-        for name, image in images.items():
+        for name, image in self.whole_images.items():
             radii, fractions = profiles.encircled_energy(image, self.upsampling)
-            shown = (radii <= 1.5 * self.reach) | (whole is not result.psf)
+            shown = (radii <= 1.5 * self.reach) | (self.result.extended_psf is not self.result.psf)
             curves.append(Curve(name, radii[shown], fractions[shown]))
         return curves
 
     @cached_property
     def ensquared(self) -> list[Curve]:
         """The light in squares of whole pixels, with the far wings where those were measured."""
-        whole, truth = self.result.extended_psf, self.result.stamps.truth
-        images = {PSF: whole} | ({} if truth is None else {TRUTH: aligned_truth(truth, whole, self.upsampling)})
-        sides = np.arange(1, min(2 * self.reach, min(whole.shape) // self.upsampling) + 1, dtype=int)
+        images = {name: image for name, image in self.whole_images.items() if name != FIRST_GUESS}
+        sides = np.arange(1, min(2 * self.reach, min(images[PSF].shape) // self.upsampling) + 1, dtype=int)
         return [Curve(name, sides, light_in_squares(each, self.upsampling, sides)) for name, each in images.items()]
 
     @cached_property
