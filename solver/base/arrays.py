@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 MAD_TO_SIGMA = 1.4826
+# The median of chi-squared with one degree of freedom.
+MEDIAN_SQUARE = 0.455
 
 
 def read_only(array: Array) -> Array:

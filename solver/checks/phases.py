@@ -11,6 +11,7 @@ from solver.fit import Fit
 from solver.measure.fwhm import find_core
 from solver.prior.model import AdaptiveFit
 from solver.stars.centroids import aperture_fluxes, aperture_radius
+from solver.stars.links import held
 from solver.stars.pixels import distances, fill_gaps
 from solver.stars.stars import Stars
 
@@ -64,8 +65,7 @@ def _fwhm(psf: Array, upsampling: int) -> float:
 
 
 def _fluxes_are_held(stars: Stars, fit: AdaptiveFit | None) -> bool:
-    held = stars.fixed_fluxes if fit is None else stars.fixed_fluxes | fit.tied[stars.indices, 1]
-    return bool(held.mean() >= ENOUGH_HELD)
+    return bool((stars if fit is None else held(stars, fit.tied)).fixed_fluxes.mean() >= ENOUGH_HELD)
 
 
 def _psf_swing(psf: Array) -> float:

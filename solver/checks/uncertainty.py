@@ -31,6 +31,7 @@ from solver.prior.model import AdaptiveFit
 from solver.prior.prior import CORE_RADIUS, FILTER, HYPERPRIOR_SIGMA
 from solver.stars.data_term import DataTerm
 from solver.stars.initial import initial_estimates
+from solver.stars.links import held
 from solver.stars.registration import Template
 from solver.stars.stars import Stars
 from solver.variation.local import local_psf
@@ -237,11 +238,10 @@ class _Draws:
 
     def __init__(self, result: Fit, fit: AdaptiveFit) -> None:
         synthesis, data = fit.posterior.synthesis, fit.posterior.data.for_this_thread()
-        self.stars = stars = Stars.of(result.stamps, fit.estimates).in_order(data.indices)
+        self.stars = stars = held(Stars.of(result.stamps, fit.estimates).in_order(data.indices), fit.tied)
         image = synthesis.forward(fit.coefficients)
         model, gradient = Template(image, synthesis.upsampling, 0.0).observe(stars.centres, stars.shape)
         free = ~np.array([stars.fixed_centres, stars.fixed_centres, stars.fixed_fluxes])
-        free &= ~fit.tied[stars.indices].T[[0, 0, 1]]
         self._data: DataTerm = data.with_free_patterns(np.array([*gradient, model]) * free[..., None, None])
         self._posterior = fit.posterior.with_data(self._data)
         self._coefficients, self._upsampling = fit.coefficients, result.settings.upsampling

@@ -17,11 +17,11 @@ from solver.checks.uncertainty import Spread
 from solver.data.stamps import Stamps
 from solver.figures.drawing import TEXT_SIZE, draw_map, draw_psf, label, new_figure
 from solver.figures.summary import html_block, html_image, html_table
+from solver.variation.curve import MEASURES
 from solver.variation.trends import Trend
 
 _STAMPS_SHOWN, _STAMPS_IN_A_ROW = 16, 8
 _TITLES = {"fwhm": "FWHM (pixels)", "e1": "e1", "e2": "e2", "size": "RMS radius (pixels)"}
-_TREND_MEASURES = ("fwhm", "e1", "e2")
 
 
 def stamps_html(stamps: Stamps) -> str:
@@ -49,14 +49,14 @@ def spread_html(spread: Spread) -> str:
 
 
 def trends_html(trends: Sequence[Trend]) -> str:
-    header = ("Property", "Significant", "Share explained", *(f"Change of {_TITLES[name]}" for name in _TREND_MEASURES))
+    header = ("Property", "Significant", "Share explained", *(f"Change of {_TITLES[name]}" for name in MEASURES))
     return html_block(html_table(header, map(_trend_row, trends)))
 
 
 def _trend_row(trend: Trend) -> list[str]:
     if trend.untried:
         return [trend.name, f"Not tried: {trend.untried}", "", "", "", ""]
-    changes = [(getattr(trend, name), getattr(trend, f"{name}_error")) for name in _TREND_MEASURES]
+    changes = [(getattr(trend, name), getattr(trend, f"{name}_error")) for name in MEASURES]
     cells = [f"{change:+.4f} ± {error:.2g}" if np.isfinite(error) else "" for change, error in changes]
     return [trend.name, "Yes" if trend.significant else "No", f"{trend.share:.1%}", *cells]
 
@@ -79,7 +79,7 @@ def comparison_html(comparison: Comparison) -> str:
 def map_html(field_map: Any) -> str:
     y, x = field_map.positions.T
     figure = new_figure(10, 2.8)
-    for axes, name in zip(figure.subplots(1, 3), _TREND_MEASURES, strict=True):
+    for axes, name in zip(figure.subplots(1, 3), MEASURES, strict=True):
         values = _node_values(field_map, name)
         known = np.isfinite(values)
         figure.colorbar(axes.scatter(x[known], y[known], c=values[known], s=120, marker="s"))
@@ -99,10 +99,10 @@ def field_html(field: Any) -> str:
 def _maps_table(maps: Iterable[Any]) -> str:
     rows = []
     for each in maps:
-        measures = [values[np.isfinite(values)] for values in (_node_values(each, name) for name in _TREND_MEASURES)]
+        measures = [values[np.isfinite(values)] for values in (_node_values(each, name) for name in MEASURES)]
         ranges = [f"{values.min():.3f} to {values.max():.3f}" if values.size else "" for values in measures]
         rows.append([each.name, f"{sum(not node.flag for node in each.nodes)} of {len(each.nodes)}", *ranges])
-    return html_table(("Map", "Nodes with a PSF", *(_TITLES[name] for name in _TREND_MEASURES)), rows)
+    return html_table(("Map", "Nodes with a PSF", *(_TITLES[name] for name in MEASURES)), rows)
 
 
 def _node_values(field_map: Any, measure: str) -> Array:

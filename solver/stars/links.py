@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from solver.base.arrays import Array
+from solver.base.arrays import MEDIAN_SQUARE, Array
 from solver.data.estimates import Estimates
 from solver.data.properties import CHIP, STAR, is_known
 from solver.data.settings import Settings
@@ -32,8 +32,6 @@ LOOSE = 4.0
 LOOSEST = 0.03
 # The length of the mean phase vector of two images a quarter of a pixel apart. A star's must be less on both axes.
 DITHERED = 0.71
-# The median of chi-squared with one degree of freedom.
-_MEDIAN_SQUARE = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,7 +214,7 @@ def _fitted(values: Array, design: Array, waves: Array, star: Array, variances: 
             1 - design.shape[2] / (left.size - members.shape[0] * left.shape[1]), 0.1
         )
         squares = left**2 / freedom[:, None]
-        usual = max(float(np.median(squares / _MEDIAN_SQUARE - variances[:, None])), 0.0)
+        usual = max(float(np.median(squares / MEDIAN_SQUARE - variances[:, None])), 0.0)
         own = (members @ squares.mean(axis=1))[star] / images
         holds = (members @ (squares.mean(axis=1) / (variances + usual)))[star] / images < LOOSE
         extra = np.where(holds, usual, np.maximum(own, usual))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import MEDIAN_SQUARE, Array
 from solver.base.tasks import Task
 from solver.data.estimates import Estimates, PixelFlag
 from solver.data.stamps import Stamps
@@ -19,8 +19,6 @@ BATCH_VALUES = 2_000_000
 MOST_STARS = 1000
 # How far the lobes of an aberrated PSF reach, in widths of its core, and the most of its light that they hold.
 LOBE_REACH, LOBE_LIGHT = 4.0, 0.25
-# The median of chi-squared with one degree of freedom.
-_MEDIAN_SQUARE = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +82,7 @@ def normal_equations(
 
 def own_scatter(deviations: Array, variances: Array) -> Array:
     """The variance, beyond their noise, that gives the stars' deviations in each column a median chi-squared."""
-    needed = np.quantile(deviations**2 / _MEDIAN_SQUARE - variances, 0.5, axis=0)
+    needed = np.quantile(deviations**2 / MEDIAN_SQUARE - variances, 0.5, axis=0)
     return np.asarray(np.maximum(needed, 0))
 
 
