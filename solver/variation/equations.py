@@ -30,6 +30,9 @@ class NormalEquations:
     Attributes:
         stretch: (n, 2) e1 and e2 of the star, less those of the mean PSF.
         stretch_by_mode: (n, 2, modes) how much of that each mode accounts for.
+        size: (n,) the fraction by which the star's second moment exceeds the mean PSF's. Unlike an amplitude, it does
+            not depend on which pixels the star's noise lets count most.
+        size_variance: (n,) of that.
     """
 
     information: Array
@@ -37,6 +40,8 @@ class NormalEquations:
     misfit: Array
     stretch: Array
     stretch_by_mode: Array
+    size: Array
+    size_variance: Array
 
     def right_side_left(self, amplitudes: Array) -> Array:
         """(n, modes), with a row of amplitudes for each star."""
@@ -107,14 +112,18 @@ def _batch(
     )
     weighted = (free * root_weights**2).transpose(0, 2, 1)
     rows -= rows @ weighted @ np.linalg.pinv(free @ weighted, hermitian=True) @ free
-    stretch = (_stretch_filters(shape, centres, model) * (root_weights > 0)) @ rows.transpose(0, 2, 1)
+    filters = _moment_filters(shape, centres, model) * (root_weights > 0)
+    stretch, size = np.split(filters @ rows.transpose(0, 2, 1), [2], axis=1)
+    size_variance = np.sum(np.square(filters[:, 2] / np.maximum(root_weights[:, 0], 1e-300)), axis=1)
     rows *= root_weights
     products = rows @ rows.transpose(0, 2, 1)
-    return products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1], stretch[..., -1], stretch[..., :-1]
+    fit = products[:, :-1, :-1], products[:, :-1, -1], products[:, -1, -1]
+    return *fit, stretch[..., -1], stretch[..., :-1], size[:, 0, -1], size_variance
 
 
-def _stretch_filters(shape: Shape, centres: Array, light: Array) -> Array:
-    """(n, 2, pixels) change of e1 and e2 for a small change of each pixel."""
-    _, trace, plus, cross = moment_filters(np.arange(light.shape[1]) - centres.T[:, :, None], shape.weight_sigma)
-    filters = np.stack([plus - shape.e1 * trace, cross - shape.e2 * trace], axis=1).reshape(len(light), 2, -1)
-    return np.asarray(filters / np.sum(trace * light, axis=(1, 2))[:, None, None])
+def _moment_filters(shape: Shape, centres: Array, light: Array) -> Array:
+    """(n, 3, pixels) change of e1, e2 and the log of the second moment for a small change of each pixel."""
+    weight, trace, plus, cross = moment_filters(np.arange(light.shape[1]) - centres.T[:, :, None], shape.weight_sigma)
+    total, moment = (np.sum(each * light, axis=(1, 2), keepdims=True) for each in (weight, trace))
+    filters = np.stack([plus - shape.e1 * trace, cross - shape.e2 * trace, trace - moment / total * weight], axis=1)
+    return np.asarray(filters.reshape(len(light), 3, -1) / moment)

@@ -13,10 +13,12 @@ from solver.variation.equations import own_scatter
 MOST_SEAMS = 6
 # In chi-squared. The best of a few hundred places gains about 10 by chance.
 WORTH_A_SEAM = 25.0
+# The terms of a polynomial in x and y, from the second degree to the sixth.
+RIVAL_TERMS = (6, 10, 15, 21, 28)
 
 
 def seam_axes(axes: Sequence[Axis], values: Mapping[str, Array], sizes: Array, variances: Array) -> list[Axis]:
-    """An axis for each jump in the stars' `sizes`, if jumps leave half the misfit that the best polynomial leaves."""
+    """An axis for each jump in the stars' `sizes`, if jumps describe those better than any polynomial does."""
     count, smooth = len(sizes), [axis for axis in axes if not axis.levels and axis.most > 2 and axis.name != FLUX]
     if not smooth:
         return []
@@ -41,11 +43,15 @@ def seam_axes(axes: Sequence[Axis], values: Mapping[str, Array], sizes: Array, v
         found.append(replace(axis, most=1, seam=place))
     if not found:
         return []
-    polynomial = left(Terms.of(axes, min(count // STARS_FOR_EACH_TERM, 28)))
-    with_seams, without = (
-        np.sum(np.square(a / c * roots).clip(0, 25)) for a, _, c in ((misfit, basis, roots), polynomial)
-    )
-    return found if without > 2 * with_seams else []
+
+    def criterion(whitened: Array, terms: Array, own_roots: Array) -> float:
+        """The Bayesian information criterion (Schwarz 1978), with one set of errors for every fit."""
+        return float(np.sum(np.square(whitened / own_roots * roots).clip(0, 25)) + terms.shape[1] * np.log(count))
+
+    polynomials = (left(Terms.of(axes, min(count // STARS_FOR_EACH_TERM, most))) for most in RIVAL_TERMS)
+    # The place of each seam was fitted too.
+    with_seams = criterion(misfit, basis, roots) + len(found) * np.log(count)
+    return found if with_seams < min(criterion(*each) for each in polynomials) else []
 
 
 def _best_jump(values: Array, misfit: Array, basis: Array, roots: Array) -> tuple[float, float]:

@@ -109,10 +109,8 @@ class _Fit:
         if used.sum() < FEWEST_STARS:
             axes = [replace(axis, most=0) for axis in axes]
         trusted = used[stars] & np.all([axis.spans(self._properties[axis.name][stars]) for axis in axes], axis=0)
-        dilation = self._equations.information[trusted, 0, 0] + 1e-6
-        axes += seam_axes(
-            axes, self._values(stars[trusted]), self._equations.right_side[trusted, 0] / dilation, 1 / dilation
-        )
+        sizes = self._equations.size[trusted], self._equations.size_variance[trusted]
+        axes += seam_axes(axes, self._values(stars[trusted]), *sizes)
         weights = np.trace(self._equations.information, axis1=1, axis2=2) * trusted
         terms = Terms.of(axes, min(MOST_TERMS, used[stars].sum() // STARS_FOR_EACH_TERM))
         terms = terms.orthonormal_over(self._values(stars), weights)

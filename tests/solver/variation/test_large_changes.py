@@ -1,0 +1,56 @@
+"""Changes so large that one PSF fits no star well: seams, and the ends of a sweep."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import solver
+from solver.base.tasks import finish
+from solver.data.terms import Axis
+from solver.stars.registration import Template
+from solver.variation.equations import normal_equations
+from solver.variation.modes import optical_modes
+from solver.variation.seams import seam_axes
+from tests.solver.io.scenes import centres, star
+
+SHAPE, COUNT = (19, 21), 48
+PLACES = dict(zip("xy", np.random.default_rng(3).uniform(0, 600, (2, 100)), strict=True))
+
+
+def observed(images, fluxes=1e5, **properties):
+    light = np.reshape(fluxes, (-1, 1, 1)) * np.array(images)
+    return solver.Stamps(np.random.default_rng(4).poisson(light + 50) - 50.0, properties=properties)
+
+
+def gaussians(widths):
+    return [star(SHAPE, centre, width) for centre, width in zip(centres(len(widths), SHAPE), widths, strict=True)]
+
+
+def seams(sizes, error):
+    noisy = sizes + np.random.default_rng(5).normal(0, error, len(sizes))
+    axes = [Axis.of(name, values) for name, values in PLACES.items()]
+    return [(axis.name, axis.seam) for axis in seam_axes(axes, PLACES, noisy, np.full(len(sizes), error**2))]
+
+
+def test_a_jump_of_four_times_the_noise_is_a_seam():
+    assert seams(0.2 * (PLACES["y"] > 380), 0.05) == [("y", pytest.approx(380, abs=15))]
+
+
+@pytest.mark.parametrize("error", [0.002, 0.05])
+def test_a_steep_but_smooth_change_is_none(error):
+    x, y = PLACES["x"] / 300 - 1, PLACES["y"] / 300 - 1
+    assert not seams(0.3 * (x**2 + y**2) ** 2, error) and not seams(0.2 * np.sin(2.5 * x), error)
+
+
+def test_a_stars_size_is_that_of_its_moments_whether_it_is_bright_or_faint():
+    result = solver.reconstruct(observed(gaussians([2.0] * 12)))
+    fluxes = np.tile([1e4, 1e6], 6)
+    wider = replace(result.stamps, data=fluxes[:, None, None] * gaussians([2.1] * 12))
+    estimates = replace(result.estimates, fluxes=fluxes, sky=np.zeros(12), sigma=np.sqrt(wider.data + 50))
+    modes, psf = optical_modes(result.psf), Template(result.psf, 2, 0.0)
+    found = finish(normal_equations(wider, estimates, np.arange(12), psf, result.shape, modes))
+    weighted = 1 / (1 / ((np.array([2.0, 2.1]) / 2.3548) ** 2 + 1 / 12) + 1 / result.shape.weight_sigma**2)
+    # It is linearised, and each star's free sky takes a little of the change.
+    np.testing.assert_allclose(found.size, weighted[1] / weighted[0] - 1, rtol=0.15)
+    assert (found.size_variance[::2] > 50 * found.size_variance[1::2]).all()
