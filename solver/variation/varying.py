@@ -28,8 +28,9 @@ from solver.variation.modes import change_modes
 from solver.variation.seams import seam_axes
 
 FEWEST_STARS, MOST_TERMS = 8, 100
-# The mean PSF is fitted again until the stars' own PSFs move by less than this fraction.
-MOST_ROUNDS, SETTLED = 4, 0.01
+# The mean PSF is fitted again until the stars' own PSFs move by less than this fraction. Real frames take two or
+# three rounds, and a simulated sweep through 0.6 wave of focus takes up to eight.
+MOST_ROUNDS, SETTLED = 8, 0.01
 _STAMPS_AT_ONCE = 256
 
 
