@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import correlate1d
 
 from solver.base.arrays import Array
 from solver.stars.registration import derivative
@@ -16,6 +17,14 @@ def dilated(image: Array) -> Array:
     """The change as the image shrinks about its middle, with its sum kept, for each unit of log size."""
     y, x = np.indices(image.shape) - np.array(image.shape)[:, None, None] // 2
     return np.asarray(derivative(y * image, 0) + derivative(x * image, 1))
+
+
+def without_chequerboard(psf: Array) -> Array:
+    """Less its detail at the grid's Nyquist frequency, which would swamp any derivative. Half that keeps 94%."""
+    eighth_difference = np.poly(np.ones(8)) / 2**8
+    for axis in (0, 1):
+        psf = psf - correlate1d(psf, eighth_difference, axis)
+    return psf
 
 
 def optical_modes(psf: Array) -> Array:

@@ -28,7 +28,7 @@ from solver.stars.initial import initial_estimates
 from solver.stars.registration import Template
 from solver.variation.curve import Curve, steps_among
 from solver.variation.equations import best_stars, normal_equations, own_scatter, with_whole_cores
-from solver.variation.modes import optical_modes
+from solver.variation.modes import optical_modes, without_chequerboard
 from solver.variation.varying import FEWEST_STARS, varying_fit
 
 DEGREES = (1, 2, 4, 8)
@@ -188,7 +188,19 @@ def _sized(trend: Trend, result: Fit, variation: Variation | None, psf: Array) -
 
 
 def _ranked(result: Fit, *, brief: bool = False) -> list[Trend]:
-    """With `brief`, only the significant trends are described."""
+    """With `brief`, only the significant trends are described.
+
+    One PSF that is fitted to two kinds of star can take on a chequerboard in trying to tell them apart, which then
+    hides the trend. Sharp optics have such detail too, so it is dropped only if that lets one trend explain the most.
+    """
+    found, plain = _ranked_about(result, brief), without_chequerboard(result.psf)
+    if found[0].significant or np.linalg.norm(result.psf - plain) < LINEAR_SWING * np.linalg.norm(plain):
+        return found
+    other = _ranked_about(replace(result, psf=plain), brief)
+    return other if other[0].significant and other[0].share > 0.5 else found
+
+
+def _ranked_about(result: Fit, brief: bool) -> list[Trend]:
     estimates = result.estimates
     stars = best_stars(estimates, estimates.stellar, len(result.used))
     stars = stars[:: max(1, -(-len(stars) // MOST_STARS))]

@@ -10,7 +10,7 @@ from solver.base.tasks import finish
 from solver.data.terms import Axis
 from solver.stars.registration import Template
 from solver.variation.equations import normal_equations
-from solver.variation.modes import optical_modes
+from solver.variation.modes import optical_modes, without_chequerboard
 from solver.variation.seams import seam_axes
 from tests.solver.io.scenes import centres, star
 
@@ -54,3 +54,12 @@ def test_a_stars_size_is_that_of_its_moments_whether_it_is_bright_or_faint():
     # It is linearised, and each star's free sky takes a little of the change.
     np.testing.assert_allclose(found.size, weighted[1] / weighted[0] - 1, rtol=0.15)
     assert (found.size_variance[::2] > 50 * found.size_variance[1::2]).all()
+
+
+def test_a_chequerboard_in_the_psf_hides_no_trend():
+    drift = np.linspace(0, 1, COUNT)
+    result = solver.reconstruct(observed(gaussians(2 + 0.1 * drift), drift=drift))
+    chequered = result.psf * (1 + 0.3 * (-1) ** np.indices(result.psf.shape).sum(axis=0))
+    np.testing.assert_allclose(without_chequerboard(chequered), result.psf, atol=0.02 * result.psf.max())
+    found = solver.trends(replace(result, psf=chequered))[0]
+    assert (found.name, found.significant) == ("drift", True) and found.share > 0.5
