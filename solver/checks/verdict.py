@@ -16,6 +16,7 @@ from solver.prior.model import AdaptiveFit
 from solver.stars.shared import MOST_STARS, share_phases
 from solver.stars.sky import sky_levels, sky_offsets
 from solver.stars.stars import Stars
+from solver.variation.local import unfollowed_warnings
 from solver.variation.trends import trend_warnings
 from solver.variation.varying import variation_warnings
 
@@ -48,15 +49,16 @@ def all_warnings(result: Fit, *, finished: bool, added_light: float) -> tuple[Wa
         return (stopped, *_about_the_stamps(result))
     stars = Stars.of(result.stamps, result.estimates, MOST_STARS)
     grid = tuple(_about_the_grid(result))
+    trends, variation = trend_warnings(result), result._variation
     return (
-        *trend_warnings(result),
+        *(trends or (() if variation is None else unfollowed_warnings(result, variation))),
         *left_out_warnings(result),
         *_about_the_stamps(result),
         *grid,
         *_about_the_sky(result, stars),
         *misfit_warnings(result, stars, is_aliased=any(warning.kind == "aliased" for warning in grid)),
         *_about_the_recovery(result, added_light),
-        *([] if result._variation is None else variation_warnings(result.stamps, result.estimates, result._variation)),
+        *(() if variation is None else variation_warnings(result.stamps, result.estimates, variation)),
     )
 
 

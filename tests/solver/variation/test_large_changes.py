@@ -10,6 +10,7 @@ from solver.base.tasks import finish
 from solver.data.terms import Axis
 from solver.stars.registration import Template
 from solver.variation.equations import normal_equations
+from solver.variation.local import local_psf
 from solver.variation.modes import optical_modes, without_chequerboard
 from solver.variation.seams import seam_axes
 from tests.solver.io.scenes import centres, star
@@ -63,3 +64,29 @@ def test_a_chequerboard_in_the_psf_hides_no_trend():
     np.testing.assert_allclose(without_chequerboard(chequered), result.psf, atol=0.02 * result.psf.max())
     found = solver.trends(replace(result, psf=chequered))[0]
     assert (found.name, found.significant) == ("drift", True) and found.share > 0.5
+
+
+def test_the_psf_of_one_step_of_a_sweep_is_solved_from_its_stars_alone():
+    step = np.arange(COUNT) // 6
+    result = solver.reconstruct(observed(gaussians(2 + 0.1 * step), step=step), solver.Settings(vary_with=("step",)))
+    # With the change halved, stars of the next step would draw the width towards their own.
+    halved = replace(
+        result,
+        estimates=replace(result.estimates, change=result.estimates.change / 2),
+        _variation=replace(result._variation, patterns=result._variation.patterns / 2),
+    ).fixed_at(step=7)
+    psf, _ = finish(local_psf(halved, halved._variation))
+    alone = solver.reconstruct(result.stamps.data[step == 7])
+    assert solver.measure_shape(psf, 2).fwhm == pytest.approx(alone.shape.fwhm, rel=0.002)
+
+
+def test_a_feature_that_the_modes_cannot_hold_is_warned_of_with_its_place():
+    """The last sixth of the stars has a ghost, further out than any mode reaches."""
+    time = np.arange(COUNT) // 8
+    ghosts = [star(SHAPE, centre + np.array([5, -5]), 2) for centre in centres(COUNT, SHAPE)]
+    images = np.array(gaussians([2.0] * COUNT))
+    for height, expected in ((0.1, ["unfollowed_trend"]), (0.0, [])):
+        stamps = observed(images + height * (time == 5)[:, None, None] * ghosts, time=time)
+        result = solver.reconstruct(stamps, solver.Settings(vary_with=("time",)))
+        assert [each.kind for each in result.warnings] == expected
+        assert all("near time = 5 the stars share a residual of 10%" in each for each in result.warnings)
