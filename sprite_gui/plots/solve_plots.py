@@ -1,5 +1,7 @@
 """Convergence, FWHM, ellipticity and profile, live while solving, with a cursor at the step on show."""
 
+from typing import Any
+
 import numpy as np
 from napari.components import ViewerModel
 
@@ -12,6 +14,8 @@ from sprite_gui.session.iterates import stage_spans
 from sprite_gui.session.solving import Solution
 from sprite_gui.session.state import State
 
+# In screen pixels. A narrower plot clips its title.
+LEAST_WIDTH = 170
 STEPS = "The upright line is the step on show, and the dotted ones part the stages."
 
 
@@ -49,9 +53,16 @@ class SolvePlots(PlotRow):
         plots = [self.convergence, self.fwhm, self.widths, self.ellipticity, self.profile]
         for plot in plots:
             plot.setMinimumWidth(100)
-        for plot in (self.widths, self.ellipticity):
-            plot.getAxis("bottom").setTickDensity(0.45)
+        for plot, density in ((self.widths, 0.45), (self.ellipticity, 0.3)):
+            plot.getAxis("bottom").setTickDensity(density)
         super().__init__(state, viewer, plots, ["solution", "spread", "selected"])
+
+    def resizeEvent(self, event: Any) -> None:
+        """Beside a star's detail there may be no room for all, and then the plots against the step give way."""
+        super().resizeEvent(event)
+        lacking = len(self.plots) - self.width() // LEAST_WIDTH
+        for place, plot in enumerate((self.convergence, self.fwhm)):
+            plot.setHidden(place < lacking)
 
     def point_at(self, shown: Shown) -> None:
         if shown != self._shown:

@@ -30,7 +30,7 @@ class CheckPlots(PlotRow):
         self._runner = controller.new_runner()
         self._checks: Subject | None = None
         self.histogram = Plot(
-            f"Residuals &nbsp;{style_key(GAUSSIAN, 'unit Gaussian')}",
+            f"Residuals &nbsp;{style_key(GAUSSIAN, 'Gaussian')}",
             "residual / sigma",
             "pixels",
             "With the right PSF and noise, the residuals follow the Gaussian. The outermost bins hold all beyond them.",

@@ -96,10 +96,15 @@ class CompareView(View):
         self.comparison: Comparison | None = None
         self._is_due = True
         self.sampling = FloatSpinBox(
-            min=0, max=50, step=1, label="Sampling", tooltip="The model's samples to a detector pixel."
+            min=0, max=50, step=1, label="Sampling", tooltip="The model's samples to a pixel; else from its header."
         )
         self.plane = FloatSpinBox(
-            step=1, value=-1, min=-1, max=9999, label="Plane", tooltip="Which PSF of a file that holds several."
+            step=1,
+            value=-1,
+            min=-1,
+            max=9999,
+            label="Plane",
+            tooltip="Which PSF of a file that holds several; else the one at the stars' place.",
         )
         self.response = ComboBox(
             label="Pixel response",
@@ -111,9 +116,9 @@ class CompareView(View):
         )
         self.fit_rotation = CheckBox(text="Fit the rotation", tooltip="Turn the model by the angle that fits best.")
         self.rotation.native.setSuffix("\N{DEGREE SIGN}")
-        self.sampling.native.setSpecialValueText("from its header")
+        self.sampling.native.setSpecialValueText("automatic")
         self.plane.native.setDecimals(0)
-        self.plane.native.setSpecialValueText("at the stars' place")
+        self.plane.native.setSpecialValueText("automatic")
         self.form = form(
             {
                 "sampling": self.sampling,

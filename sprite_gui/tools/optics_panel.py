@@ -148,7 +148,8 @@ class OpticsPanel(PlotRow):
             return
         self.mtf.curves(subject.transfers)
         self.ensquared.curves(subject.ensquared)
-        self.ensquared.setYRange(0, 1)
+        # The middle of an uneven pixel records more than the mean over phases, which is 1.
+        self.ensquared.setYRange(0, max(1, subject.ensquared[0].y.max()))
         if self.found is not None and self.found.fits:
             self._draw_terms(self.found, subject)
 

@@ -104,7 +104,7 @@ class TrendsView(View):
             return f"<b>{html.escape(trend.name)}</b> was not tried, as {html.escape(trend.untried)}."
         if names := [each.name for each in self.trends if each.significant]:
             return f"The PSF changes with <b>{html.escape(', '.join(names))}</b>."
-        return "No property explains how these stars differ. Options adds more."
+        return "No property explains how these stars differ."
 
     def psf_on_show(self) -> Shown:
         return self._shown

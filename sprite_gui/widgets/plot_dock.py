@@ -93,6 +93,8 @@ class PlotDock(QWidget):
         is_settled = state.result is not None and not state.solving
         self.copy_button.setEnabled(is_settled)
         self.error_button.setEnabled(is_settled and state.spread is None)
+        # The numbers need its room once they have their errors.
+        self.error_button.setVisible(state.spread is None)
         self.error_button.setText("± Error bars" if progress is None else f"Stop ({progress:.0%})")
 
     def _follow_solution(self) -> None:

@@ -157,3 +157,18 @@ def test_each_stamp_bears_its_files_name(user, stars, tmp_path):
     assert [f"a&b{k}" in tag.text for k, tag in enumerate(view.tags())] == [True] * len(stars)
     user.click_canvas(np.add(view.tags()[4].corner, (-2, 2)))
     assert "a&amp;b4" in user.bench.view_bar.caption.text()
+
+
+def test_the_plots_and_the_numbers_have_room_on_a_small_screen(viewer, drive):
+    user = drive(launch.show_workbench(viewer))
+    user.drop(sample_path("sharp"))
+    user.run()
+    dock = user.bench.plots
+    user.press(dock.error_button)
+    user.wait()
+    for name, count in (("Residuals", 3), ("Reconstruction", 5)):
+        user.show(name)
+        settle(user)
+        widths = [plot.width() for plot in dock.solve_plots.plots if plot.isVisible()]
+        assert len(widths) == count and min(widths) > 160
+        assert "±" in dock.numbers.text() and not dock.error_button.isVisible()
