@@ -102,18 +102,25 @@ class Refiner:
             reasons[vouched_for] = np.array(fresh.reasons, object)[vouched_for]
             require_a_star(reasons)
         judged = replace(fresh, reasons=tuple(reasons), neighbours=neighbours, **improved)
-        return self._unspoilt(judged, np.flatnonzero(reasons == Reason.OWN_PSF))
+        return self._unspoilt(judged)
 
-    def _unspoilt(self, judged: Estimates, others: Array) -> Estimates:
-        """Stars with another PSF get back their cores, centroids and sums, which the fit of this one has mangled."""
-        if not (len(others) and judged.used.any()):
+    def _unspoilt(self, judged: Estimates) -> Estimates:
+        """A fit to the wrong PSF mangles a star, so those that were rejected get back their centroids and sums.
+
+        Those with another PSF get back their cores too.
+        """
+        first = self.initial
+        if not (len(rejected := np.flatnonzero(first.used & ~judged.used)) and judged.used.any()):
             return judged
-        first, scale = self.initial, np.median((judged.fluxes / self.initial.fluxes)[judged.used])
-        core = distances(first.centres[others], judged.flags.shape[1:]) < 3 * self.fwhm
-        values = {"flags": np.where(core, first.flags[others], judged.flags[others])}
+        scale = np.median(judged.fluxes[judged.used] / first.fluxes[judged.used])
+        core = distances(first.centres[rejected], judged.flags.shape[1:]) < 3 * self.fwhm
+        core &= judged.stellar[rejected, None, None]
+        values = {"flags": np.where(core, first.flags[rejected], judged.flags[rejected])}
         if judged.neighbours is not None:
-            values["neighbours"] = judged.neighbours[others] * ~core
-        return judged.updated(others, centres=first.centres[others], fluxes=scale * first.fluxes[others], **values)
+            values["neighbours"] = judged.neighbours[rejected] * ~core
+        return judged.updated(
+            rejected, centres=first.centres[rejected], fluxes=scale * first.fluxes[rejected], **values
+        )
 
     def _fit(self, stars: Stars, trusted: Array, template: Template, whole_psf: bool) -> tuple[Stars, Array, Array]:
         """The stars with better centres, fluxes and noise; their model; and its change over the scatter's length."""

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 import solver
 from solver.data.estimates import PixelFlag
-from tests.solver.io.scenes import cube, star
+from tests.solver.io.scenes import centres, cube, star
 
 # Twice the error of the clean stars.
 GOOD_ENOUGH = 0.014
@@ -124,3 +124,11 @@ def test_a_neighbour_is_subtracted_whole_and_a_galaxy_is_only_masked():
     assert estimates.neighbours[3].sum() == pytest.approx(9e3, rel=0.03)
     assert np.unravel_index(estimates.neighbours[3].argmax(), (27, 31)) == (6, 23)
     assert estimates.neighbours[5].sum() < 1e3 and estimates.flags[5, 20, 8] == PixelFlag.NEIGHBOUR
+
+
+def test_a_star_that_is_left_out_keeps_its_centroid_and_its_light():
+    places = centres(20, (21, 23))
+    stars = [star((21, 23), centre, 3.2 if k == 7 else 2.4) for k, centre in enumerate(places)]
+    result = solver.reconstruct(np.random.default_rng(2).poisson(3e5 * np.array(stars) + 100) - 100.0)
+    assert not result.used[7] and result.fluxes[7] == pytest.approx(3e5, rel=0.05)
+    np.testing.assert_allclose(result.centres[7], places[7], atol=0.02)
