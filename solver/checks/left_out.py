@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from solver.base.arrays import Array
 from solver.base.warning import WarningText
 from solver.checks.star_shapes import star_shapes
+from solver.data.estimates import PixelFlag
 from solver.data.properties import CHIP
 from solver.data.reasons import Reason
 from solver.fit import Fit
@@ -50,7 +52,10 @@ def _two_widths(result: Fit, measurable: Array) -> Iterator[WarningText]:
     stars = best_stars(result.estimates, measurable & (result.estimates.snr > LEAST_SNR), MOST_STARS)
     if len(stars) < 2 * FEWEST_IN_POPULATION:
         return
-    widths = star_shapes(result, stars, own=True)[stars, 0]
+    # The core of a star that is left out may have been taken for a cosmic ray.
+    flags = result.estimates.flags
+    flags = np.where((flags == PixelFlag.COSMIC_RAY) & ~result.used[:, None, None], PixelFlag.OUTLIER, flags)
+    widths = star_shapes(replace(result, estimates=replace(result.estimates, flags=flags)), stars, own=True)[stars, 0]
     stars, widths = stars[widths > 0], widths[widths > 0]
     if (cut := two_populations(np.log(widths))) is not None:
         kinds = (np.log(widths) < cut, np.log(widths) >= cut)

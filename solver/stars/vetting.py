@@ -21,6 +21,8 @@ FEWEST_TO_COMPARE, THRESHOLD = 3, 5.0
 NATURAL_SPREAD, FEW_STARS_SPREAD = 0.006, 0.06
 # A core's chi-squared over the median, and the share of its light that may be masked.
 WORST_MISFIT, MOST_MASKED = 8.0, 0.8
+# A ray on the peak of a star 1.5 pixels wide costs it a quarter of its light. A star that loses more is what is odd.
+MOST_REJECTED, REJECTED = 1 / 3, (PixelFlag.COSMIC_RAY, PixelFlag.NEIGHBOUR, PixelFlag.OUTLIER)
 
 
 def odd_sizes(stars: Stars, fwhm: float) -> Array:
@@ -40,8 +42,8 @@ def odd_sizes(stars: Stars, fwhm: float) -> Array:
 
 
 def misfits(stars: Stars, model: Array, sigma: Array, flags: Array, fwhm: float) -> Array:
-    """A row for each star: the share of its light that is masked, its core's chi-squared, then the size and two
-    stretches of its residual, and their errors."""
+    """A row for each star: the shares of its light that are masked and that the fit rejected, its core's chi-squared,
+    then the size and two stretches of its residual, and their errors."""
     residuals = np.where(flags == PixelFlag.COSMIC_RAY, 0, np.nan_to_num(stars.light - model))
     shapes, weights, misfit = _shape_filters(stars, window_sigma(fwhm), residuals)
     middles, half = nearest_pixel(stars.centres), misfit.shape[1] // 2
@@ -50,7 +52,8 @@ def misfits(stars: Stars, model: Array, sigma: Array, flags: Array, fwhm: float)
         cutouts(np.where(np.isnan(stars.light), 0, sigma), middles, half, 0),
     )
     lost = cutouts(flags != PixelFlag.GOOD, middles, half, True)
-    masked_share = (lost * np.abs(light)).sum(axis=(1, 2)) / np.abs(light).sum(axis=(1, 2))
+    rejected = cutouts(np.isin(flags, REJECTED), middles, half, False)
+    shares = [np.average(each, axis=(1, 2), weights=np.abs(light)) for each in (lost, rejected)]
     kept = weights * ~lost
     squares = (kept * (misfit / np.where(lost, np.inf, errors)) ** 2).sum(axis=(1, 2))
     total = np.maximum((weights * light).sum(axis=(1, 2)), 1e-3 * stars.fluxes)
@@ -58,7 +61,7 @@ def misfits(stars: Stars, model: Array, sigma: Array, flags: Array, fwhm: float)
     shapes -= ((shapes * light).sum(axis=(2, 3)) / total)[..., None, None] * weights
     moments = (shapes * misfit).sum(axis=(2, 3)) / total
     noise = np.sqrt(np.square(shapes * errors).sum(axis=(2, 3))) / total
-    return np.column_stack([masked_share, squares / np.maximum(kept.sum(axis=(1, 2)), 1e-9), *moments, *noise])
+    return np.column_stack([*shares, squares / np.maximum(kept.sum(axis=(1, 2)), 1e-9), *moments, *noise])
 
 
 def raw_deviations(stars: Stars, model: Array, fwhm: float) -> Array:
@@ -75,21 +78,20 @@ def raw_deviations(stars: Stars, model: Array, fwhm: float) -> Array:
 def verdicts(measured: Array, deviations: Array, properties: Mapping[str, Array]) -> Array:
     """A `Reason` for each star, from every star's `misfits`, `raw_deviations` and properties."""
     reasons = np.full(len(measured), "", object)
-    masked_share, squares = measured[:, :2].T
+    (masked_share, rejected_share, squares), moments, errors = measured[:, :3].T, measured[:, 3:6], measured[:, 6:]
     # One colour of a mosaic lacks most of every star.
     reasons[masked_share > max(MOST_MASKED, min(np.median(masked_share) + 0.2, 0.98))] = Reason.DAMAGED
     if len(measured) >= FEWEST_TO_COMPARE:
         reasons[squares > WORST_MISFIT * max(1.0, np.median(squares))] = Reason.POOR_FIT
-        size, *stretch = _deviations(measured[:, 2:5].T, measured[:, 5:].T)
+        reasons[rejected_share > MOST_REJECTED + rejected_share.min()] = Reason.POOR_FIT
+        size, *stretch = _deviations(moments.T, errors.T)
         reasons[np.hypot(*stretch) > THRESHOLD + 0.5] = Reason.STRETCHED
         reasons[size > THRESHOLD] = Reason.WIDER
         reasons[size < -THRESHOLD] = Reason.NARROWER
         deviations = deviations - np.median(deviations, axis=0)
         odd = np.flatnonzero((reasons != "") & (np.linalg.norm(deviations, axis=1) > THRESHOLD * NATURAL_SPREAD))
         for values in _ways_to_be_near(properties) if len(odd) else ():
-            reasons[odd[shared_with_peers(odd, deviations, measured[:, 5:], values, properties.get(STAR))]] = (
-                Reason.OWN_PSF
-            )
+            reasons[odd[shared_with_peers(odd, deviations, errors, values, properties.get(STAR))]] = Reason.OWN_PSF
     return reasons
 
 

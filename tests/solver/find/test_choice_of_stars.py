@@ -10,6 +10,7 @@ import solver
 from solver.data.reasons import Reason
 from solver.find.detection import measure_stamps
 from solver.find.impostors import impostor_reasons
+from solver.simulate import Observation, Telescope, simulate
 from tests.solver.io.scenes import distances, star
 
 SHAPE = (330, 450)
@@ -168,3 +169,15 @@ def test_a_clump_of_three_hot_pixels_is_no_star_though_it_is_as_wide_as_one():
     sources = measure_stamps(np.array(images), np.ones(2))
     assert sources["minor"].min() > 2
     assert impostor_reasons(sources, hot_width=1.0)[0].tolist() == [Reason.HOT_PIXEL, ""]
+
+
+@pytest.mark.parametrize("sharp", [10, 28])
+def test_two_filters_are_reported_though_the_cores_of_one_pass_for_cosmic_rays(sharp):
+    scenes = (
+        simulate(
+            Telescope(wavelength=wavelength, pixel_response=True), Observation(count=count, size=25, snr=45), seed=1
+        )
+        for wavelength, count in ((620, sharp), (840, 40 - sharp))
+    )
+    result = solver.reconstruct(np.concatenate([each.data for each in scenes]))
+    assert kinds(result) == ["unlike_stars"] and f"{sharp} are " in result.warnings[0]
