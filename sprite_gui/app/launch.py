@@ -78,9 +78,17 @@ def new_window() -> Workbench:
     return workbench
 
 
+def _fit_small_screen(workbench: Workbench) -> None:
+    """A title bar would push the status bar off the screen, and only the window manager knows how tall that is."""
+    main = workbench.docks.main
+    if main.screen().availableGeometry().height() <= WINDOW_SIZE[1]:
+        main.showMaximized()
+
+
 def open_viewer(data: Any) -> Handle:
     """Open a window on stamps, a result, an array or files, and return at once."""
     handle = Handle(workbench := new_window())
+    _fit_small_screen(workbench)
     handle._given = workbench.controller.open_any(data)
     return handle
 
@@ -113,6 +121,7 @@ def open_window(
     try:
         if snapshot_folder is not None:
             return _snapshot(workbench, Path(snapshot_folder))
+        _fit_small_screen(workbench)
         napari.run()
         return 0
     finally:
