@@ -2,7 +2,6 @@
 
 import html
 import textwrap
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
@@ -87,6 +86,15 @@ class MosaicView(View):
                 width=max(mosaic.shape) / 250,
             )
 
+    def _tagged(self, texts: list[str]) -> list[Tag]:
+        """At the top of each stamp of the page that has a text."""
+        height, width = (mosaic := self.mosaic).stamp_shape
+        return [
+            Tag(text, (bottom + height - 0.5, left - 0.5), width)
+            for text, (bottom, left) in zip(texts, mosaic.origins, strict=True)
+            if text
+        ]
+
     def _turn_to(self, page: int) -> None:
         self._page = page
         self.refresh()
@@ -149,13 +157,8 @@ class StampsView(MosaicView):
     def tags(self) -> list[Tag]:
         if self.state.stamps is None:
             return []
-        mosaic, names = self.mosaic, self.state.stamps.names
-        height, width = mosaic.stamp_shape
-        return [
-            Tag(names[k], (bottom + height - 0.5, left - 0.5), width)
-            for k, (bottom, left) in zip(mosaic.indices, mosaic.origins, strict=True)
-            if names[k] != f"stamp {k}"
-        ]
+        names = self.state.stamps.names
+        return self._tagged([names[k] * (names[k] != f"stamp {k}") for k in self.mosaic.indices])
 
     def takes_drags(self) -> bool:
         return self.editor.mode.value != SELECT and self.state.estimates is not None
@@ -202,7 +205,13 @@ class StampsView(MosaicView):
             face_color=list(np.where(used, np.where(held, HELD, colours.ORANGE), colours.RED)),
         )
         layer.editable = False
-        _style_labels(layer, mosaic, [USED if is_used else LEFT_OUT for is_used in used])
+        style = {
+            "size": 6 if len(mosaic.indices) > 15 else 8,
+            "anchor": "center",
+            "translation": [-0.32 * mosaic.stamp_shape[0], 0],
+            "color": {"array": [USED if is_used else LEFT_OUT for is_used in used], "default": USED},
+        }
+        layer.text.update(style, recurse=False)
 
 
 class ResidualsView(MosaicView):
@@ -244,36 +253,21 @@ class ResidualsView(MosaicView):
         dark = colours.is_dark(self.viewer.theme)
         self.layers.image("Residuals", image, limits=(-limit, limit), colormap=colours.error_colormap(dark=dark))
         self._draw_marks("Marked residuals", mosaic)
-        labels = [
-            f"{k}: "
-            + (
-                "new"
-                if j < 0
-                else "left out"
-                if result.estimates.reasons[j]
-                else f"χ² {fixed(result.chi_squared[j], '.2f')}"
-            )
-            for k, j in zip(mosaic.indices, solved, strict=True)
-        ]
-        middles = mosaic.origins + (mosaic.stamp_shape - 1) / 2
-        layer = self.layers.points("Chi-squared", middles, labels=labels, face_color="transparent", border_width=0)
-        layer.editable = False
-        _style_labels(layer, mosaic, ["white" if dark else "black"] * len(labels))
         return focus
+
+    def tags(self) -> list[Tag]:
+        if (result := self.state.result) is None or self.state.stamps is None:
+            return []
+        solved = self.state.in_result
+
+        def outcome(j: int) -> str:
+            if j < 0:
+                return "new"
+            return "left out" if result.estimates.reasons[j] else f"χ² {fixed(result.chi_squared[j], '.2f')}"
+
+        return self._tagged([f"{k}: {outcome(solved[k])}" for k in self.mosaic.indices])
 
     def caption(self) -> str:
         blank = "" if self.rejected.value else " Rejected pixels are blank."
         unit = "in units of the noise" if self.in_sigma.value else "in the data's unit"
         return f"Data minus model, {unit}.{blank} A good χ² is near 1."
-
-
-def _style_labels(layer: Any, mosaic: Mosaic, shades: list[str]) -> None:
-    layer.text.update(
-        {
-            "size": 6 if len(mosaic.indices) > 15 else 8,
-            "anchor": "center",
-            "translation": [-0.32 * mosaic.stamp_shape[0], 0],
-            "color": {"array": shades, "default": USED},
-        },
-        recurse=False,
-    )
