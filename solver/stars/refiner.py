@@ -7,7 +7,6 @@ import numpy as np
 from solver.base.arrays import Array
 from solver.base.tasks import Task
 from solver.data.estimates import Estimates, PixelFlag
-from solver.data.reasons import Reason
 from solver.data.settings import Settings
 from solver.data.stamps import Stamps, star_properties
 from solver.stars import background
