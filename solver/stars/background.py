@@ -38,13 +38,14 @@ def count_size(stack: Array) -> Array:
     return np.where(((gaps <= rounding).sum(axis=1) > 2 + TIED_SHARE * known) & np.isfinite(smallest), smallest, 0)
 
 
-def local_sky(stack: Array) -> tuple[Array, Array]:
+def local_sky(stack: Array, count: Array | None = None) -> tuple[Array, Array]:
     """(n,) sky levels and noise: the clipped mean, and the MAD. NaN where no pixel is known.
 
     A median or a MAD of few counts moves in whole counts. There the clip is three counts wider, which holds 99% of
-    a Poisson sky even when its MAD is zero, and the noise is the scatter within it.
+    a Poisson sky even when its MAD is zero, and the noise is the scatter within it. Counts no longer tie once a
+    slope or a model is taken from them, so the `count` of the raw pixels must then be given.
     """
-    flat, count = stack.reshape(len(stack), -1), count_size(stack)
+    flat, count = stack.reshape(len(stack), -1), count_size(stack) if count is None else count
     middle = finite_median(flat)
     offsets = flat - middle[:, None]
     noise = MAD_TO_SIGMA * finite_median(np.abs(offsets))
@@ -54,19 +55,19 @@ def local_sky(stack: Array) -> tuple[Array, Array]:
     return middle + mean, np.where(count > 0, np.sqrt(np.maximum(power - mean**2, 0)), noise)
 
 
-def robust_noise(stack: Array) -> Array:
-    return local_sky(stack)[1]
+def robust_noise(stack: Array, count: Array | None = None) -> Array:
+    return local_sky(stack, count)[1]
 
 
-def fine_grained_noise(stack: Array) -> Array:
+def fine_grained_noise(stack: Array, count: Array) -> Array:
     """(n,) noise from chequerboard differences on the rim: blind to smooth wings, but low for correlated noise."""
-    return robust_noise(np.diff(np.diff(rim_pixels(stack), axis=1), axis=2) / 2)
+    return robust_noise(np.diff(np.diff(rim_pixels(stack), axis=1), axis=2) / 2, count / 2)
 
 
-def with_noise_floor(noise: Array, stack: Array) -> Array:
+def with_noise_floor(noise: Array, stack: Array, count: Array) -> Array:
     """A rim that caught no count is not free of noise, so it counts as one count in the stamp."""
     span = np.fmax.reduce(stack, axis=(1, 2)) - np.fmin.reduce(stack, axis=(1, 2))
-    return np.asarray(np.fmax(noise, np.fmax(NOISE_FLOOR * span, count_size(stack) / np.sqrt(stack[0].size))))
+    return np.asarray(np.fmax(noise, np.fmax(NOISE_FLOOR * span, count / np.sqrt(stack[0].size))))
 
 
 def fit_sky(stack: Array, fluxes: Array | None = None) -> tuple[Array, Array]:

@@ -38,9 +38,12 @@ def initial_estimates(stamps: Stamps, settings: Settings) -> tuple[Estimates, fl
     sky, slopes = background.fit_sky(data)
     light = data - sky_planes(sky, slopes, tuple(shape))
     # The rim tells whether there is a star; the paper's MAD over the whole stamp also counts a wide star's light.
-    rim_noise = background.robust_noise(background.rim_pixels(light))
-    rim_noise = background.with_noise_floor(np.fmin(rim_noise, 2 * background.fine_grained_noise(light)), light)
-    noise = rim_noise if settings.pixel_noise else background.with_noise_floor(background.robust_noise(data), light)
+    one_count = background.count_size(data)
+    rim_noise = background.robust_noise(background.rim_pixels(light), one_count)
+    rim_noise = np.fmin(rim_noise, 2 * background.fine_grained_noise(light, one_count))
+    noise = rim_noise = background.with_noise_floor(rim_noise, light, one_count)
+    if not settings.pixel_noise:
+        noise = background.with_noise_floor(background.robust_noise(data), light, one_count)
     if stamps.errors is not None:
         noise = finite_median(background.rim_pixels(np.where(np.isnan(data), np.nan, stamps.errors)).reshape(count, -1))
     noise = given_or(stamps.noise, noise)

@@ -140,9 +140,10 @@ class Refiner:
 
     def _with_residual_noise(self, stars: Stars, residuals: Array) -> Stars:
         """The background noise once the star's wings are gone. The fit soaks up some noise, hence the floor."""
-        measured = background.robust_noise(background.rim_pixels(residuals))
-        noise = np.fmax(measured, np.fmin(stars.noise, background.fine_grained_noise(stars.light)))
-        noise = background.with_noise_floor(noise, stars.light)
+        count = background.count_size(self.stamps.data[stars.indices])
+        measured = background.robust_noise(background.rim_pixels(residuals), count)
+        noise = np.fmax(measured, np.fmin(stars.noise, background.fine_grained_noise(stars.light, count)))
+        noise = background.with_noise_floor(noise, stars.light, count)
         if self.stamps.noise is not None:
             noise = given_or(self.stamps.noise[stars.indices], noise)
         return replace(stars, noise=noise, sigma=np.broadcast_to(noise[:, None, None], residuals.shape))

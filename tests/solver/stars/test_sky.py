@@ -84,3 +84,14 @@ def test_a_cluster_under_seeing_is_given_no_wings_that_it_lacks(count, is_confus
     result = solver.reconstruct(solver.load(frame, stars=places, size=29))
     assert abs(core_error(result, steep)) < (2 * result._model.pedestal_error * 29**2 if is_confused else 0.015)
     assert ("sky_or_wings" in [warning.kind for warning in result.warnings]) == is_confused
+
+
+@pytest.mark.parametrize("slope", [0.0, 2e-3])
+def test_counts_that_were_flat_fielded_keep_their_noise(slope, random):
+    """The differences of such counts nearly tie, and are no measure of one count."""
+    y, x = np.ogrid[-12:13, -13:14]
+    light = np.array([1500 * steep(y - dy, x - dx) for dy, dx in random.uniform(-0.5, 0.5, (20, 2))])
+    rates = random.poisson(light + 0.2) / (900 * (1 + slope * (x + 0.7 * y)))
+    result = solver.reconstruct(rates)
+    np.testing.assert_allclose(900 * result.noise, np.sqrt(0.2), rtol=0.25)
+    assert 900 * result._model.photon[0] == pytest.approx(1, abs=0.3) and abs(core_error(result, steep)) < 0.03
