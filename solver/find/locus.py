@@ -188,7 +188,7 @@ def _smallest_cluster(measures: Array, snr: Array) -> tuple[Array, float, bool]:
     """The log size and ellipticity that the stars share, their scatter in log size, and whether they stand out."""
     middles, scatters, evidence = _clusters(measures, snr)
     evidence -= _PENALTY_PER_ELLIPTICITY * np.hypot(*middles[:, 1:].T)
-    could_be_star = (snr > 100) & (np.hypot(*measures[:, 1:].T) < 0.1) & (measures[:, 0] > np.log(1.8))
+    could_be_star = (snr > 2 * GOOD_SNR) & (np.hypot(*measures[:, 1:].T) < 0.1) & (measures[:, 0] > np.log(1.8))
     # Light makes nothing smaller than a star, so each such source below a cluster tells against it.
     is_below = measures[could_be_star, 0] < middles[:, :1] - 0.15
     evidence -= CONVINCING / 2 * is_below.sum(axis=1)
