@@ -16,6 +16,8 @@ NARROWEST = 0.6
 WIDEST_SMEAR = 2.5
 # The light that a matching Gaussian misses. Even a Moffat profile of index 4.5 has twice this.
 LEAST_WINGS = 0.03
+# Two equal hot pixels that touch have an ellipticity of 0.3 or more, and a star's phase gives it under half of that.
+ROUND = 0.2
 # In pixels along each axis, beyond the noise: how far apart two places may be and still be one phase.
 SAME_PHASE = 0.06
 # The steps to the pixels of a 3 x 3 box, and the value of `hard_edged` for a hot pixel that has been masked.
@@ -38,7 +40,11 @@ def impostor_reasons(sources: Array, saturation: float = np.inf, hot_width: floa
     if hot_width is not None:
         # A Gaussian has 0.88 of its flux over its FWHM squared in its top. Three that lie apart have twice that.
         is_lumpy = sources["top"] * sources["size"] ** 2 > 1.5 * sources["flux"]
-        is_smeared |= (is_lumpy | (sources["minor"] < np.hypot(hot_width, 1.3))) & (sources["wings"] < 2 * LEAST_WINGS)
+        is_suspect = is_lumpy | (sources["minor"] < np.hypot(hot_width, 1.3))
+        # Their trails and their neighbours can pass for wings, so sharp stars must also be round, and a sequence.
+        is_starlike = (sources["wings"] >= 2 * LEAST_WINGS) & (np.hypot(*sources["ellipticity"].T) < ROUND)
+        is_sequence = np.sum(is_suspect & is_starlike & (reasons == "") & (sources["snr"] >= GOOD_SNR)) >= 5
+        is_smeared |= is_suspect & ~(is_starlike & is_sequence)
     # A simulation may well have Gaussian stars on whole pixels, so these stay if there is nothing else.
     has_others = bool(np.any((reasons == "") & ~is_smeared & (sources["snr"] >= GOOD_SNR)))
     reject(reasons, is_smeared & has_others, Reason.HOT_PIXEL)

@@ -181,3 +181,22 @@ def test_two_filters_are_reported_though_the_cores_of_one_pass_for_cosmic_rays(s
     )
     result = solver.reconstruct(np.concatenate([each.data for each in scenes]))
     assert kinds(result) == ["unlike_stars"] and f"{sharp} are " in result.warnings[0]
+
+
+def test_one_star_outranks_a_few_compact_galaxies_of_about_one_size():
+    """Each galaxy is a fifth to a third wider than the star, whose S/N is 60."""
+    places, widths = [(40 + 50 * k, 60 + 55 * k) for k in range(6)], [3.2, 4.0, 4.25, 4.1, 3.9, 4.4]
+    image = np.random.default_rng(3).normal(0, 10, SHAPE)
+    for place, width, flux in zip(places, widths, [3e3, 2e4, 3e4, 9e3, 7e3, 5e4], strict=True):
+        image += flux * star(SHAPE, place, width)
+    stamps = solver.load(image)
+    assert len(stamps) == 1 and distances(stamps.positions, places[:1]).max() < 0.2
+
+
+def test_a_pair_of_hot_pixels_with_a_trail_is_no_sharp_star():
+    pair = np.zeros((21, 21))
+    pair[[10, 11, 13, 14], [10, 11, 11, 11]] = [4e3, 3e3, 6e2, 4e2]
+    images = [ndimage.gaussian_filter(pair, 0.4), 1.2e4 * star((21, 21), (10.2, 9.9), 3.0)]
+    sources = measure_stamps(np.array(images), np.ones(2))
+    assert sources["wings"][0] > 0.06 and impostor_reasons(sources)[0].tolist() == ["", ""]
+    assert impostor_reasons(sources, hot_width=0.5)[0].tolist() == [Reason.HOT_PIXEL, ""]
