@@ -8,6 +8,7 @@ from scipy import fft
 
 from solver.base.arrays import Array
 from solver.base.warning import WarningText
+from solver.checks.companions import companion_warnings
 from solver.checks.left_out import left_out_warnings
 from solver.checks.misfit import misfit_warnings
 from solver.checks.phases import phase_warnings
@@ -36,6 +37,7 @@ SYMPTOMS = {
     "unlike_stars": ("errors_too_small",),
     "aliased": ("poor_fit",),
     "few_stars": ("shared_phase", "lone_star", "noisy"),
+    "second_peak": ("lone_star",),
     "sky_or_wings": ("bright_edge",),
     "sky": ("bright_edge",),
     "noisy": ("not_converged",),
@@ -53,6 +55,7 @@ def all_warnings(result: Fit, *, finished: bool, added_light: float) -> tuple[Wa
     return (
         *(trends or (() if variation is None else unfollowed_warnings(result, variation))),
         *left_out_warnings(result),
+        *companion_warnings(result),
         *_about_the_stamps(result),
         *grid,
         *_about_the_sky(result, stars),

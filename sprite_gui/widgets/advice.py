@@ -13,7 +13,13 @@ from solver.variation.trends import properties_to_model, trends
 from sprite_gui.canvas.canvas import Canvas
 from sprite_gui.session.controller import Controller
 
-VIEWS = {"no_sequence": "Frame", "many_left_out": "Stamps", "unlike_stars": "Residuals", "unfollowed_trend": "Trends"}
+VIEWS = {
+    "no_sequence": "Frame",
+    "many_left_out": "Stamps",
+    "unlike_stars": "Residuals",
+    "unfollowed_trend": "Trends",
+    "second_peak": "Stamps",
+}
 
 
 class Advice(NamedTuple):

@@ -49,3 +49,15 @@ def test_the_sky_of_a_small_stamp_with_a_tail_stays_under_its_pixels():
     clean = 2e5 * blob(4, 0.1, 0.2, 0.8) + 4e4 * blob(4, -3, -2, 2.2) + 3e4 * blob(4, 3, 2, 2.0) + 300
     result = solver.reconstruct(solver.Stamps(cadences(clean), noise=np.full(8, 2.0)))
     assert result.estimates.sky.max() < np.quantile(clean, 0.1)
+
+
+def test_the_neighbour_of_the_only_star_is_warned_of_until_it_is_masked():
+    def second_peaks(stamps):
+        return [each for each in solver.reconstruct(stamps).warnings if each.kind == "second_peak"]
+
+    clean = 1e5 * blob(10, 0.1, -0.1, 1.1) + 2e4 * blob(10, -3.9, 5.9, 1.1)
+    for stamps in (solver.Stamps(cadences(clean, 1)), solver.Stamps(cadences(clean), properties={"star": "a"})):
+        assert "20% as high, at x = +6.0, y = -4.0" in second_peaks(stamps)[0]
+    assert not second_peaks(np.where(blob(10, -3.9, 5.9, 1.1) > 1e-4, np.nan, cadences(clean, 1)))
+    ring = 1e5 * blob(10, 0, 0, 1.1) + 2e3 * np.exp(-((np.hypot(*np.mgrid[-10:11, -10:11]) - 6) ** 2) / 2)
+    assert not second_peaks(cadences(ring, 1))
