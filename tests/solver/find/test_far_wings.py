@@ -6,6 +6,7 @@ from astropy.io import fits
 from photutils.aperture import CircularAperture
 
 import solver
+from solver.find.wing_stars import _plateau
 
 RADII = [3, 6, 10, 20, 40, 60]
 SHAPE, CEILING = (700, 800), 60_000.0
@@ -72,3 +73,9 @@ def test_the_light_that_was_taken_for_sky_is_given_back():
     truth, radii = light(y, x, *psf), np.hypot(y, x)
     outer = (radii > 24) & (radii < 29)
     assert wings.image[outer].mean() == pytest.approx(truth[outer].mean() / truth[radii < wings.inner].sum(), rel=0.1)
+
+
+def test_pixels_that_bend_short_of_the_ceiling_count_as_saturated():
+    true = 3e7 * light(*np.mgrid[-20:21, -24:25], 3.0, 0.15, 3.0)
+    masked = _plateau(300 + CEILING * np.tanh(true / CEILING))
+    assert masked[true > 0.8 * CEILING].all() and not masked[true < 0.5 * CEILING].any()

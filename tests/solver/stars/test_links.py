@@ -113,3 +113,16 @@ def test_several_cadences_of_a_still_star_fit_as_well_as_one():
     errors = np.sqrt(2 + light / 100)
     result = solver.reconstruct(solver.Stamps(light + errors * random.normal(size=light.shape), errors=errors))
     assert np.abs(result.residuals.mean(axis=0)).max() < 0.01 * light.max()
+
+
+def test_a_star_that_is_seen_once_is_corrected_for_its_phase_too():
+    places, fluxes, properties = visit()
+    properties["star"] = np.where(properties["star"] < 5, 100 + np.arange(len(places)), properties["star"])
+    stamps, once = solver.Stamps(np.ones((len(places), 9, 11)), positions=places, properties=properties), slice(5)
+    centres = places - np.rint(places) + (4, 5)
+    biased = centres + np.sin(2 * np.pi * centres) * (0.02, -0.01)
+    dimmed = fluxes * np.exp(0.05 * np.sin(2 * np.pi * centres[:, 1]))
+    links = linked_values(stamps, np.arange(len(places)), biased, dimmed, np.full(len(places), 1e-3), 1.5)
+    assert not links.tied[once].any()
+    np.testing.assert_allclose(links.fluxes[once], fluxes[once], rtol=0.004)
+    np.testing.assert_allclose(links.centres[once], centres[once], atol=0.003)

@@ -7,7 +7,9 @@ import pytest
 
 import solver
 from solver.stars.background import local_sky
-from solver.stars.sky import POWERS, power_law
+from solver.stars.initial import initial_estimates
+from solver.stars.sky import POWERS, Level, power_law, sky_levels
+from solver.stars.stars import Stars
 
 
 def moffat(y, x):
@@ -95,3 +97,12 @@ def test_counts_that_were_flat_fielded_keep_their_noise(slope, random):
     result = solver.reconstruct(rates)
     np.testing.assert_allclose(900 * result.noise, np.sqrt(0.2), rtol=0.25)
     assert 900 * result._model.photon[0] == pytest.approx(1, abs=0.3) and abs(core_error(result, steep)) < 0.03
+
+
+def test_light_that_neighbours_spill_on_the_rim_is_taken_from_the_sky(random):
+    y, x = np.indices((21, 23))[:, None] - random.uniform(9.5, 10.5, (2, 4, 1, 1))
+    stamps = solver.Stamps(random.poisson(1e5 * moffat(y, x) + 100))
+    estimates, fwhm = initial_estimates(stamps, solver.Settings())
+    stars = Stars.of(stamps, estimates)
+    plain, crowded = (sky_levels(stars, estimates.sky[stars.indices], fwhm, Level(each, 0))[0] for each in (0, 2e-5))
+    np.testing.assert_allclose(plain - crowded, 2e-5 * stars.fluxes)
