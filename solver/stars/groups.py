@@ -39,6 +39,19 @@ def shared_with_peers(odd: Array, deviations: Array, errors: Array, values: Arra
     return np.asarray(np.sum(is_peer & is_alike, axis=1) >= np.maximum(FEWEST_SHARING, is_peer.sum(axis=1) / 3))
 
 
+def odd_levels(texts: Array, is_rejected: Array, deviations: Array, far: float) -> Array:
+    """True for all the stars of a filter or a chip of which most are rejected, or some are and most lie `far` off.
+
+    Very sharp stars deviate from a wider PSF each in its own way, by its phase, so no likeness is asked of them.
+    """
+    found = np.zeros(len(texts), bool)
+    for text in np.unique(texts[is_rejected & (texts != "")]):
+        rejected = is_rejected[is_own := texts == text]
+        is_odd = rejected.mean() > 0.5 or np.linalg.norm(np.median(deviations[is_own], axis=0)) > far
+        found |= is_own & (is_odd and rejected.sum() >= FEWEST_SHARING and is_own.mean() < 0.5)
+    return found
+
+
 def two_populations(log_widths: Array) -> float | None:
     """The log width that parts two tight populations, if there are two."""
     widths = np.sort(log_widths)

@@ -10,7 +10,7 @@ from solver.data.properties import PLACE, STAR, describes_shape, is_text
 from solver.data.reasons import Reason
 from solver.measure.moments import moment_filters
 from solver.stars.centroids import window_sigma
-from solver.stars.groups import shared_with_peers
+from solver.stars.groups import odd_levels, shared_with_peers
 from solver.stars.pixels import cutouts, fill_gaps, nearest_pixel
 from solver.stars.stars import Stars
 
@@ -89,9 +89,12 @@ def verdicts(measured: Array, deviations: Array, properties: Mapping[str, Array]
         reasons[size > THRESHOLD] = Reason.WIDER
         reasons[size < -THRESHOLD] = Reason.NARROWER
         deviations = deviations - np.median(deviations, axis=0)
-        odd = np.flatnonzero((reasons != "") & (np.linalg.norm(deviations, axis=1) > THRESHOLD * NATURAL_SPREAD))
-        for values in _ways_to_be_near(properties) if len(odd) else ():
+        is_rejected, far = reasons != "", THRESHOLD * NATURAL_SPREAD
+        odd = np.flatnonzero(is_rejected & (np.linalg.norm(deviations, axis=1) > far))
+        for values in _ways_to_be_near(properties) if is_rejected.any() else ():
             reasons[odd[shared_with_peers(odd, deviations, errors, values, properties.get(STAR))]] = Reason.OWN_PSF
+            if is_text(values):
+                reasons[odd_levels(values, is_rejected, deviations, far)] = Reason.OWN_PSF
     return reasons
 
 
