@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.base.arrays import Array
+from solver.base.arrays import Array, with_unit_sum
 from solver.base.errors import InputError
 from solver.base.tasks import Task
 from solver.base.warning import WarningText
@@ -31,6 +31,8 @@ FEWEST_STARS, MOST_TERMS = 8, 100
 # The mean PSF is fitted again until the stars' own PSFs move by less than this fraction. Real frames take two or
 # three rounds, and a simulated sweep through 0.6 wave of focus takes up to eight.
 MOST_ROUNDS, SETTLED = 8, 0.01
+# In the second moment. Modes of the mean PSF failed on simulated stars one pixel wide that were 14% smaller in it.
+FAR_SHARPER = -0.1
 _STAMPS_AT_ONCE = 256
 
 
@@ -42,20 +44,30 @@ def varying_fit(
     Against one PSF, a star's change passes for scatter or for a galaxy, so the stars are then judged afresh.
     """
     initial = _without_missing(stamps, initial, settings.vary_with)
-    change = np.zeros(stamps.data.shape)
+    change, sharpest = np.zeros(stamps.data.shape), None
     for done in range(MOST_ROUNDS):
         model = yield from adaptive_fit(stamps, replace(initial, change=change), fwhm, settings)
         image = model.render(settings.upsampling).astype(float)
         psf = Template(image / image.sum(), settings.upsampling, 0.0)
         estimates = replace(model.estimates, fluxes=model.estimates.fluxes * image.sum(), change=None)
         fit = _Fit(stamps, estimates if done else with_whole_cores(estimates, fwhm), psf, settings.vary_with)
-        yield from fit.regress(initial.used)
+        yield from fit.regress(initial.used, sharpest)
+        if not done and (chosen := fit.far_sharper()).any():
+            sharpest = with_unit_sum((yield from psf_of_some(stamps, initial, chosen, fwhm, settings)), positive=False)
+            yield from fit.regress(initial.used, sharpest)
         before, change = change, fit.own_changes()
         moved = np.linalg.norm(change - before, axis=(1, 2))[estimates.used] / estimates.fluxes[estimates.used]
         limit = SETTLED * np.linalg.norm(psf.image) * psf.upsampling
         if not change.any() or (done and np.sqrt(np.mean(moved**2)) < limit):
             break
     return (yield from model.with_change(change)), (yield from fit.variation())
+
+
+def psf_of_some(stamps: Stamps, initial: Estimates, chosen: Array, fwhm: float, settings: Settings) -> Task[Array]:
+    """The PSF of the stamps for which `chosen` is true."""
+    reasons = tuple(Reason.NONE if each else Reason.DAMAGED for each in chosen)
+    model = yield from adaptive_fit(stamps, replace(initial, reasons=reasons), fwhm, settings)
+    return model.render(settings.upsampling).astype(float)
 
 
 def variation_warnings(stamps: Stamps, estimates: Estimates, variation: Variation) -> list[WarningText]:
@@ -95,12 +107,16 @@ class _Fit:
             raise InputError(
                 "The stars give a PSF with no core, whose change cannot be fitted; check that they are stars."
             )
-        self._modes = change_modes(psf.image, self._shape.fwhm * psf.upsampling)
         properties = star_properties(stamps, estimates.fluxes)
         self._properties = {name: properties[name] for name in names}
 
-    def regress(self, usable: Array) -> Task[None]:
-        """Stars that share another PSF take part. So do those rejected for their shape, once the rest predict it."""
+    def regress(self, usable: Array, sharpest: Array | None) -> Task[None]:
+        """Stars that share another PSF take part. So do those rejected for their shape, once the rest predict it.
+
+        The modes come from the `sharpest` stars' PSF if that is given.
+        """
+        basis = self._psf.image if sharpest is None else sharpest
+        self._modes = change_modes(basis, self._shape.fwhm * self._psf.upsampling)
         estimates, used = self._estimates, self._estimates.stellar
         self._stars = stars = best_stars(estimates, usable & (np.array(estimates.reasons) != Reason.DAMAGED))
         self._equations = yield from normal_equations(
@@ -120,6 +136,16 @@ class _Fit:
         self._terms = terms.first(1 + max(int(group.members.max()) for group in self._regression.groups))
         self._patterns = np.tensordot(self._regression.amplitudes[: len(self._terms.powers)], self._modes, 1)
         self._patterns[0] = 0
+
+    def far_sharper(self) -> Array:
+        """True for the sharpest eighth of the stars, if they have detail that modes of the mean PSF would lack."""
+        is_stellar = self._estimates.stellar[self._stars]
+        stars = self._stars[is_stellar]
+        # Noise alone must not make a faint star one of them.
+        sizes = self._equations.size[is_stellar] + 3 / self._estimates.snr[stars]
+        some = np.argsort(sizes)[: max(FEWEST_STARS, len(stars) // 8)]
+        is_far = len(stars) >= 2 * FEWEST_STARS and np.median(sizes[some]) < FAR_SHARPER
+        return np.isin(np.arange(len(self._stamps)), stars[some]) & is_far
 
     def own_changes(self) -> Array:
         """(n, rows, columns) light by which each star differs from the mean star."""

@@ -8,6 +8,9 @@ import pytest
 import solver
 from solver.base.tasks import finish
 from solver.data.terms import Axis
+from solver.measure.compare import aligned_truth, pixel_error
+from solver.simulate import Observation, Telescope, simulate
+from solver.stars.groups import odd_levels
 from solver.stars.registration import Template
 from solver.variation.equations import normal_equations
 from solver.variation.local import local_psf
@@ -90,3 +93,24 @@ def test_a_feature_that_the_modes_cannot_hold_is_warned_of_with_its_place():
         result = solver.reconstruct(stamps, solver.Settings(vary_with=("time",)))
         assert [each.kind for each in result.warnings] == expected
         assert all("near time = 5 the stars share a residual of 10%" in each for each in result.warnings)
+
+
+def test_a_few_stars_through_a_far_bluer_filter_get_their_own_psf():
+    scenes = {
+        name: simulate(Telescope(wavelength=wavelength, pixel_response=True), Observation(count=count, size=25, snr=25))
+        for name, wavelength, count in (("blue", 650, 10), ("red", 1000, 38))
+    }
+    data = np.concatenate([each.data for each in scenes.values()])
+    stamps = solver.Stamps(data, properties={"filter": ["blue"] * 10 + ["red"] * 38})
+    result = solver.reconstruct(stamps, solver.Settings(vary_with=("filter",)))
+    assert result.used.sum() >= 46
+    for name, scene in scenes.items():
+        psf = result.at(filter=name)
+        assert pixel_error(psf, aligned_truth(scene.truth, psf, 2)) < 0.025
+
+
+def test_all_the_stars_of_an_odd_filter_are_a_group_but_scattered_galaxies_are_none():
+    texts, deviations = np.repeat(["b", "r", "i"], [6, 7, 8]), np.zeros((21, 3))
+    is_rejected = np.isin(np.arange(21), [0, 1, 2, 4, 13, 15, 19])
+    deviations[is_rejected, 0] = [-0.1, -0.3, 0.02, -0.2, 0.4, 0.5, 0.3]
+    np.testing.assert_array_equal(odd_levels(texts, is_rejected, deviations, 0.03), texts == "b")
