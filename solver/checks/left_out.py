@@ -11,27 +11,26 @@ from solver.base.warning import WarningText
 from solver.checks.star_shapes import star_shapes
 from solver.data.estimates import PixelFlag
 from solver.data.properties import CHIP
-from solver.data.reasons import Reason
+from solver.data.reasons import UNLIKE_THE_PSF, Reason
 from solver.fit import Fit
 from solver.stars.groups import FEWEST_IN_POPULATION, gap_text, two_populations, uncovered_part
 from solver.variation.equations import best_stars
 
 # Fainter stars measure their width to worse than 2%, which would blur two populations into one.
 LEAST_SNR, MOST_STARS = 50.0, 300
-_UNLIKE = (Reason.WIDER, Reason.NARROWER, Reason.STRETCHED, Reason.POOR_FIT, Reason.DAMAGED, Reason.OWN_PSF)
 
 
 def left_out_warnings(result: Fit) -> Iterator[WarningText]:
     """The likeliest cause comes first."""
     reasons, count = np.array(result.estimates.reasons), int(result.used.sum())
-    yield from _two_widths(result, np.isin(reasons, (Reason.NONE, *_UNLIKE)))
+    yield from _two_widths(result, np.isin(reasons, (Reason.NONE, *UNLIKE_THE_PSF)))
     if (grouped := int(np.sum(reasons == Reason.OWN_PSF))) >= FEWEST_IN_POPULATION:
         yield WarningText(
             f"{grouped} stars are left out because they share a PSF that this one does not follow, so it does not hold "
             "for them; see which they are in the table of stars, and solve them on their own.",
             "many_left_out",
         )
-    is_unlike, places = np.isin(reasons, _UNLIKE), result.stamps.positions
+    is_unlike, places = np.isin(reasons, UNLIKE_THE_PSF), result.stamps.positions
     places = places if places is not None and np.isfinite(places).all() else None
     chips = result.stamps.properties.get(CHIP, np.full(len(reasons), "the frame"))
     for chip in dict.fromkeys(chips[is_unlike].tolist()):

@@ -54,3 +54,7 @@ class Reason(StrEnum):
         return type(self), (self.value,)
 
     __hash__ = str.__hash__
+
+
+# The solver's verdicts on a star that it has set against the PSF.
+UNLIKE_THE_PSF = (Reason.WIDER, Reason.NARROWER, Reason.STRETCHED, Reason.POOR_FIT, Reason.DAMAGED, Reason.OWN_PSF)

@@ -10,19 +10,18 @@ from solver.base.tasks import Task
 from solver.base.warning import WarningText
 from solver.data.estimates import PixelFlag
 from solver.data.properties import STAR, is_known, is_text
-from solver.data.reasons import Reason
+from solver.data.reasons import UNLIKE_THE_PSF, Reason
 from solver.data.settings import Settings
 from solver.data.stamps import star_properties
 from solver.data.variation import Variation
 from solver.fit import Fit
 from solver.operators.sampling import Sampling
-from solver.prior.adaptive import adaptive_fit
 from solver.stars.initial import initial_estimates
 from solver.stars.registration import KERNEL_RADIUS
 from solver.stars.shared import shared_misfit
 from solver.stars.stars import Stars
 from solver.variation.equations import MOST_STARS, best_stars, with_whole_cores
-from solver.variation.varying import FEWEST_STARS
+from solver.variation.varying import FEWEST_STARS, psf_of_some
 
 # About the stars that one term of a polynomial of the usual highest degree answers for.
 NEAREST_SHARE = 1 / 8
@@ -34,8 +33,8 @@ def unfollowed_warnings(result: Fit, variation: Variation) -> Iterator[WarningTe
     """Where the model falls short, the stars there share a residual, though it averages out over all of them."""
     # What the model lacks has been taken for dirt, and the stars that it fails most have been left out.
     flags = np.where(result.estimates.flags == PixelFlag.COSMIC_RAY, PixelFlag.OUTLIER, result.estimates.flags)
-    estimates = with_whole_cores(replace(result.estimates, flags=flags), result.shape.fwhm)
-    reasons = tuple(Reason.NONE if each == Reason.OWN_PSF else each for each in estimates.reasons)
+    estimates = with_whole_cores(replace(result.estimates, flags=flags, neighbours=None), result.shape.fwhm)
+    reasons = tuple(Reason.NONE if each in UNLIKE_THE_PSF else each for each in estimates.reasons)
     stars = Stars.of(result.stamps, replace(estimates, reasons=reasons), MOST_STARS)
     properties = star_properties(result.stamps, result.fluxes)
     if STAR in properties:
@@ -49,9 +48,12 @@ def unfollowed_warnings(result: Fit, variation: Variation) -> Iterator[WarningTe
     places = variation.terms.at(values, len(stars))[:, variation.terms.degrees == 1]
     model = (result.stamps.data - result.residuals)[stars.indices] - result.estimates.other_light(stars.indices)
     residuals = stars.light - model
-    misfit, middle = max(
-        (shared_misfit(stars.pick(near), residuals[near]), middle) for middle, near in _neighbourhoods(places)
-    )
+    is_stellar, found = result.estimates.stellar[stars.indices], []
+    for middle, near in _neighbourhoods(places):
+        # A few galaxies share a residual too, so the rejected count only where they are most of the stars.
+        near &= is_stellar | (is_stellar[near].mean() <= 0.5)
+        found.append((shared_misfit(stars.pick(near), residuals[near]), middle))
+    misfit, middle = max(found)
     # A residual that is nearly as large everywhere is the mean PSF's fault.
     if misfit > max(WORST_LOCAL_MISFIT, 1.5 * shared_misfit(stars, residuals)):
         where = ", ".join(
@@ -87,7 +89,7 @@ def local_psf(result: Fit, variation: Variation) -> Task[tuple[Array, float] | N
         return None
     properties = star_properties(result.stamps, result.fluxes)
     known = np.all([is_known(properties[name]) for name in variation.values], axis=0)
-    stars = best_stars(estimates, estimates.stellar & known)
+    stars = best_stars(estimates, np.isin(estimates.reasons, (Reason.NONE, *UNLIKE_THE_PSF)) & known)
     if len(stars) < FEWEST_STARS:
         return None
     own = {name: properties[name][stars] for name in variation.values}
@@ -104,9 +106,5 @@ def local_psf(result: Fit, variation: Variation) -> Task[tuple[Array, float] | N
     settings = Settings(upsampling=upsampling, fit_sky=result.settings.fit_sky, link_stars=False)
     initial, _ = initial_estimates(result.stamps, settings)
     is_near = np.isin(np.arange(len(change)), near)
-    reasons = tuple(Reason.NONE if each else Reason.DAMAGED for each in is_near)
-    fit = yield from adaptive_fit(
-        result.stamps, replace(initial, change=change, reasons=reasons), result.shape.fwhm, settings
-    )
-    share = np.sum(estimates.snr[near] ** 2) / np.sum(estimates.snr[stars] ** 2)
-    return fit.render(upsampling).astype(float), float(share)
+    psf = yield from psf_of_some(result.stamps, replace(initial, change=change), is_near, result.shape.fwhm, settings)
+    return psf, float(np.sum(estimates.snr[near] ** 2) / np.sum(estimates.snr[stars] ** 2))
