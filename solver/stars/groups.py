@@ -40,16 +40,17 @@ def shared_with_peers(odd: Array, deviations: Array, errors: Array, values: Arra
 
 
 def odd_levels(texts: Array, is_rejected: Array, deviations: Array, far: float) -> Array:
-    """True for all the stars of a filter or a chip of which most are rejected, or some are and most lie `far` off.
+    """True for all the stars of a filter or a chip of which most are rejected, or a third if they lie `far` off.
 
     Very sharp stars deviate from a wider PSF each in its own way, by its phase, so no likeness is asked of them.
     """
     found = np.zeros(len(texts), bool)
     for text in np.unique(texts[is_rejected & (texts != "")]):
         rejected = is_rejected[is_own := texts == text]
-        is_odd = rejected.mean() > 0.5 or np.linalg.norm(np.median(deviations[is_own], axis=0)) > far
-        found |= is_own & (is_odd and rejected.sum() >= FEWEST_SHARING and is_own.mean() < 0.5)
-    return found
+        share = 1 / 3 if np.linalg.norm(np.median(deviations[is_own], axis=0)) > far else 1 / 2
+        found |= is_own & (rejected.mean() > share and rejected.sum() >= FEWEST_SHARING)
+    # What most stars have is no oddity.
+    return found & (found.mean() < 0.5)
 
 
 def two_populations(log_widths: Array) -> float | None:

@@ -21,7 +21,7 @@ FEWEST_TO_COMPARE, THRESHOLD = 3, 5.0
 NATURAL_SPREAD, FEW_STARS_SPREAD = 0.006, 0.06
 # A core's chi-squared over the median, and the share of its light that may be masked.
 WORST_MISFIT, MOST_MASKED = 8.0, 0.8
-# A ray on the peak of a star 1.5 pixels wide costs it a quarter of its light. A star that loses more is what is odd.
+# A star that loses this share of its light to the fit is itself what is odd. It was chosen on mixtures of two filters.
 MOST_REJECTED, REJECTED = 1 / 3, (PixelFlag.COSMIC_RAY, PixelFlag.NEIGHBOUR, PixelFlag.OUTLIER)
 
 

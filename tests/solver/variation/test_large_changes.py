@@ -114,3 +114,10 @@ def test_all_the_stars_of_an_odd_filter_are_a_group_but_scattered_galaxies_are_n
     is_rejected = np.isin(np.arange(21), [0, 1, 2, 4, 13, 15, 19])
     deviations[is_rejected, 0] = [-0.1, -0.3, 0.02, -0.2, 0.4, 0.5, 0.3]
     np.testing.assert_array_equal(odd_levels(texts, is_rejected, deviations, 0.03), texts == "b")
+
+
+def test_a_few_rejected_stars_in_each_of_many_filters_make_no_group():
+    level, place = np.divmod(np.arange(120), 30)
+    deviations = np.outer(0.1 * (level - 1.5), [1, 0, 0])
+    for rejected in (4, 12):
+        assert not odd_levels(np.array(list("griz"))[level], place < rejected, deviations, 0.03).any()
