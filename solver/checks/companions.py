@@ -5,31 +5,42 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
+from solver.base.arrays import Array
 from solver.base.warning import WarningText
 from solver.data.properties import STAR, is_known
 from solver.fit import Fit
-from solver.measure.extended import radii_of
 
 # A companion this high, over the peak, makes the PSF wrong by as much. The lobes of single JWST stars stay under it.
 NOTABLE = 0.05
+# The core is taken down to this share of its peak, where it is wider than any ring of an Airy pattern.
+FOOT = 0.15
 
 
 def companion_warnings(result: Fit) -> Iterator[WarningText]:
-    """Of a second peak that stands clear of the core, and that is no ring, since the opposite side lacks it."""
+    """Of a second peak under which a copy of the core fits, and which the opposite side lacks.
+
+    Light adds, so a neighbour leaves room for a copy of its own height. The optics' lobes are narrower than the core.
+    """
     names = result.stamps.properties.get(STAR)
     names = np.arange(result.used.sum()) if names is None else names[result.used]
     if len(names) > 1 and not (is_known(names).all() and len(np.unique(names)) == 1):
         return
     psf, upsampling = result.psf / result.psf.max(), result.settings.upsampling
-    is_peak = psf == ndimage.maximum_filter(psf, 2 * upsampling + 1)
-    is_peak &= radii_of(psf.shape) > upsampling * np.nan_to_num(result.shape.fwhm, nan=2.0)
-    excess = np.where(is_peak, psf - 2 * psf[::-1, ::-1], 0)
-    place = np.unravel_index(excess.argmax(), psf.shape)
+    top, fwhm = np.unravel_index(psf.argmax(), psf.shape), upsampling * np.nan_to_num(result.shape.fwhm, nan=2.0)
+    is_near = np.hypot(*(np.indices(psf.shape).T - top).T) < fwhm
+    core = np.array(np.nonzero(is_near & (psf > FOOT)))
+    offsets = np.argwhere((psf == ndimage.maximum_filter(psf, 2 * upsampling + 1)) & ~is_near) - top
+
+    def room_at(offset: Array) -> float:
+        return float(np.min(ndimage.map_coordinates(psf, core + offset[:, None], order=0) / psf[tuple(core)]))
+
+    excess = [room_at(offset) - 2 * room_at(-offset) for offset in offsets]
     noise = np.min(result.noise[result.used] / result.fluxes[result.used]) / (result.psf.max() * upsampling**2)
-    if excess[place] > max(NOTABLE, 5 * noise):
-        y, x = (np.array(place) - np.array(psf.shape) // 2) / upsampling
+    if max(excess, default=0) > max(NOTABLE, 5 * noise):
+        offset = offsets[np.argmax(excess)]
+        height, (y, x) = psf[tuple(offset + top)], offset / upsampling
         yield WarningText(
-            f"The PSF has a second peak, {psf[place]:.0%} as high, at x = {x:+.1f}, y = {y:+.1f} pixels. With only one "
-            "star, that may be a neighbour; mask it, or add other stars.",
+            f"The PSF has a second peak, {height:.0%} as high, at x = {x:+.1f}, y = {y:+.1f} pixels from the first. "
+            "With only one star, that may be a neighbour; mask it, or add other stars.",
             "second_peak",
         )

@@ -5,6 +5,7 @@ import pytest
 
 import solver
 from solver.data.estimates import PixelFlag
+from solver.simulate import Telescope
 from solver.stars.initial import initial_estimates
 from solver.stars.noise_model import largest_scatter
 from solver.stars.stars import Stars
@@ -61,3 +62,12 @@ def test_the_neighbour_of_the_only_star_is_warned_of_until_it_is_masked():
     assert not second_peaks(np.where(blob(10, -3.9, 5.9, 1.1) > 1e-4, np.nan, cadences(clean, 1)))
     ring = 1e5 * blob(10, 0, 0, 1.1) + 2e3 * np.exp(-((np.hypot(*np.mgrid[-10:11, -10:11]) - 6) ** 2) / 2)
     assert not second_peaks(cadences(ring, 1))
+
+
+@pytest.mark.parametrize("optics", [{}, {"coma": 70}, {"trefoil": 100}])
+def test_a_lone_stars_lobes_are_told_from_a_bright_neighbour(observe, optics):
+    star = observe(Telescope(pixel_size=0.05, **optics), count=1, size=(41, 43), snr=60.0).stamps.data
+    assert "second_peak" not in {warning.kind for warning in solver.reconstruct(star).warnings}
+    pair = star + 0.6 * np.roll(star, (5, -7), axis=(1, 2))
+    (warning,) = [each for each in solver.reconstruct(pair).warnings if each.kind == "second_peak"]
+    assert "x = -7.0, y = +5.0" in warning
