@@ -3,11 +3,12 @@
 from functools import cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 from scipy.special import j0
 
 from solver.base.arrays import Array
 from solver.operators.kernels import radial_matrices
+from solver.prior.covariance import ByCoefficient, ByPixel
 from solver.prior.prior import CORE_NODE_RADIUS, ENVELOPE, FILTER, HIGHEST, PIXEL, Lattice, Prior
 
 TABLE_STEP = 0.0125
@@ -33,14 +34,6 @@ def spd_inverse(matrix: Array) -> Array:
     inverse = lower + lower.T
     np.fill_diagonal(inverse, np.diag(lower))
     return np.asarray(inverse)
-
-
-def _information_root(design: Array) -> Array:
-    """The lower triangular L with L L^T = design^T design + I."""
-    identity = np.eye(design.shape[1])
-    root, failed = lapack.dpotrf((design.T @ design + identity).T, lower=1)
-    # Where the stars are so bright that rounding loses the identity, the slower way needs no squares.
-    return np.asarray(np.linalg.qr(np.vstack([design, identity]), mode="r")).T if failed else np.asarray(root)
 
 
 class CoreKernel:
@@ -88,27 +81,20 @@ class CorePosterior:
         self.design = design = kernel.design()
         design *= np.append(self._sigmas, PEDESTAL_SIGMA)
         design *= gains[:, None]
-        # By Woodbury's identity C^-1 = I - B B^T, so the cost grows only in proportion to the pixels.
-        self._root = _information_root(design)
-        self._basis = blas.dtrsm(1.0, self._root, design.T, lower=1).T
-        self.coefficients, self.residuals = np.zeros(design.shape[1]), whitened
-        # A second round recovers the digits that bright stars cost.
-        for _ in range(2):
-            self.coefficients += lapack.dpotrs(self._root, design.T @ self.residuals - self.coefficients, lower=1)[0]
-            self.residuals = whitened - design @ self.coefficients
+        self._covariance = (ByPixel if design.shape[0] < design.shape[1] else ByCoefficient)(design)
+        self.coefficients, self.residuals = self._covariance.fit(whitened)
         self.node_fluxes = lattice.core_fluxes(self._sigmas * self.coefficients[:-1])
         self.psf = kernel.response @ self.node_fluxes + PEDESTAL_SIGMA * self.coefficients[-1]
-        self.leverage = np.clip(np.einsum("ij,ij->i", self._basis, self._basis), 0, 1 - 1e-6)
+        self.leverage = np.clip(self._covariance.leverage, 0, 1 - 1e-6)
 
     def marginal_products(self, columns: Array) -> Array:
         """columns^T C^-1 columns, where C is the data's covariance with the PSF marginalised out."""
-        explained = self._basis.T @ columns
-        return np.asarray(columns.T @ columns - explained.T @ explained)
+        return self._covariance.products(columns)
 
     def prior_scores(self) -> tuple[Array, Array]:
         """The log-likelihood's gradient in the hyperparameters, and dC C^-1 y for each, which gives the curvature."""
         lattice, prior, values, design = self._lattice, self._prior, self.coefficients[:-1], self.design[:, :-1]
-        influence = blas.dtrsm(1.0, self._root, self._basis.T, lower=1, trans_a=1).T[:, :-1]
+        influence = self._covariance.influence()[:, :-1]
         by_envelope = np.array([lattice.core_log_sigmas(prior.nudged(i, 1e-4)) for i in ENVELOPE])
         by_envelope = (by_envelope - np.log(self._sigmas)) / 1e-4
         scores = list(by_envelope @ (values**2 - np.einsum("ij,ij->j", influence, design)))

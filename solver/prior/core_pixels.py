@@ -9,7 +9,7 @@ from solver.prior.prior import CORE_RADIUS
 from solver.stars.pixels import boxes_at
 from solver.stars.stars import Stars
 
-# The fit's cost is cubic in its pixels. A large stack takes long enough anyway to afford more.
+# The fit's cost grows with its pixels. A large stack takes long enough anyway to afford more.
 PIXEL_BUDGET = (450, 1200)
 PIXELS_FOR_EACH_STAMP = 6
 FEWEST_STARS = 3
