@@ -29,7 +29,9 @@ def companion_warnings(result: Fit) -> Iterator[WarningText]:
     top, fwhm = np.unravel_index(psf.argmax(), psf.shape), upsampling * np.nan_to_num(result.shape.fwhm, nan=2.0)
     is_near = np.hypot(*(np.indices(psf.shape).T - top).T) < fwhm
     core = np.array(np.nonzero(is_near & (psf > FOOT)))
-    offsets = np.argwhere((psf == ndimage.maximum_filter(psf, 2 * upsampling + 1)) & ~is_near) - top
+    # Positivity leaves whole patches at zero, in which every sample equals its neighbours' maximum.
+    is_peak = (psf == ndimage.maximum_filter(psf, 2 * upsampling + 1)) & (psf > 0)
+    offsets = np.argwhere(is_peak & ~is_near) - top
 
     def room_at(offset: Array) -> float:
         return float(np.min(ndimage.map_coordinates(psf, core + offset[:, None], order=0) / psf[tuple(core)]))
