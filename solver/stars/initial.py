@@ -43,7 +43,7 @@ def initial_estimates(stamps: Stamps, settings: Settings) -> tuple[Estimates, fl
     rim_noise = np.fmin(rim_noise, 2 * background.fine_grained_noise(light, one_count))
     noise = rim_noise = background.with_noise_floor(rim_noise, light, one_count)
     if not settings.pixel_noise:
-        noise = background.with_noise_floor(background.robust_noise(data), light, one_count)
+        noise = background.with_noise_floor(background.robust_noise(data, one_count), light, one_count)
     if stamps.errors is not None:
         noise = finite_median(background.rim_pixels(np.where(np.isnan(data), np.nan, stamps.errors)).reshape(count, -1))
     noise = given_or(stamps.noise, noise)
